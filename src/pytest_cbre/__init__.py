@@ -1,0 +1,1 @@
+"""Component-based reliability from a pytest suite."""

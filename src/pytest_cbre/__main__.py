@@ -1,0 +1,5 @@
+"""``python -m pytest_cbre`` is the ``cbre`` command."""
+
+from pytest_cbre.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Evidence and settings in, one Assessment out."""

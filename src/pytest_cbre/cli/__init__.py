@@ -1,0 +1,1 @@
+"""The cbre command: one module a subcommand."""

@@ -1,0 +1,1 @@
+"""Demand records, code fingerprints and the data file."""

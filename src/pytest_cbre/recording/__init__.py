@@ -1,0 +1,1 @@
+"""Traces of real usage, with no pytest session."""

@@ -1,0 +1,92 @@
+"""Numbers, paragraphs and tables as every report prints them."""
+
+from __future__ import annotations
+
+import json
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from pytest_cbre.text import printable
+
+WIDTH = 79
+MISSING = "-"
+
+
+def _places(reliability: float) -> int:
+    """Four decimal places, or as many as show two digits of the chance of failure."""
+    if reliability >= 1:
+        return 4
+    return min(15, max(4, 1 - math.floor(math.log10(1 - reliability) + 1e-9)))
+
+
+def estimate(reliability: float | None) -> str:
+    return MISSING if reliability is None else f"{reliability:.{_places(reliability)}f}"
+
+
+def at_least(reliability: float | None, places: int | None = None) -> str:
+    """A lower bound, rounded down."""
+    if reliability is None:
+        return MISSING
+    places = places or _places(reliability)
+    nearest = round(reliability, places)
+    return f"{nearest - 10**-places if nearest > reliability else nearest:.{places}f}"
+
+
+def at_most(value: float) -> str:
+    """An upper bound, rounded up to two digits."""
+    nearest = f"{value:.1e}"
+    if float(nearest) >= value:
+        return nearest
+    return f"{float(nearest) + 10.0 ** (int(nearest.partition('e')[2]) - 1):.1e}"
+
+
+def interval(ends: Sequence[float] | None) -> str:
+    """An interval of reliability, rounded outwards."""
+    if ends is None:
+        return MISSING
+    low, high = ends
+    places = _places(low)
+    nearest = round(high, places)
+    rounded_up = nearest + 10**-places if nearest < high else nearest
+    return f"{at_least(low)} to {rounded_up:.{places}f}"
+
+
+def setting(value: float) -> str:
+    """A number that the user chose, without the noise of arithmetic on it."""
+    return f"{value:.15f}".rstrip("0").rstrip(".")
+
+
+def percent(share: float) -> str:
+    return f"{share * 100:.13g}%"
+
+
+def paragraph(text: str, indent: str = "") -> list[str]:
+    """Wrap text to the report's width. ``indent`` starts every line but the first."""
+    return textwrap.wrap(printable(text), WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    """Names on the left, figures on the right. A name with no room gets lines of its own."""
+    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    room = max(len(header[0]), min(widths[0], WIDTH - sum(width + 2 for width in widths[1:])))
+    lines = []
+    for name, *figures in cells:
+        if len(name) > room:
+            lines += paragraph(name)
+            name = ""
+        aligned = (figure.rjust(width) for figure, width in zip(figures, widths[1:], strict=True))
+        lines.append("  ".join([name.ljust(room), *aligned]).rstrip())
+    return lines
+
+
+def json_text(document: Any) -> str:
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+
+def json_doi(doi: float) -> float | str:
+    if math.isinf(doi):
+        return "inf"
+    return int(doi) if doi == int(doi) else doi

@@ -1,0 +1,1 @@
+"""Which component a function belongs to, and the tracers that record visits."""

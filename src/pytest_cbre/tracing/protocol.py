@@ -1,0 +1,51 @@
+"""What every tracer offers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from types import CodeType
+from typing import Any, Protocol
+
+from pytest_cbre.tracing.trace import Trace
+
+# A function's code and globals give its component, or NO_COMPONENT. It is called inside the hook,
+# so it uses nothing that a test can patch.
+Resolver = Callable[[CodeType, dict[str, Any]], int]
+
+
+class Recording(Protocol):
+    """Where the visits of one demand add up."""
+
+    @property
+    def visit_count(self) -> int:
+        """The visits so far."""
+
+    @property
+    def partial(self) -> bool:
+        """Whether the tracer is known to have missed part of the demand."""
+
+    @property
+    def functions(self) -> set[tuple[str, int]]:
+        """File name and first line of the components' functions that ran, if asked for."""
+
+    def trace(self) -> Trace:
+        """What has been recorded so far."""
+
+
+class Tracer(Protocol):
+    name: str
+    notes: list[str]  # what the report should say of this tracer: a fallback, an unseen thread
+
+    def start(self) -> None:
+        """Begin to watch this process. Nothing is recorded before ``record_into``."""
+
+    def stop(self) -> None:
+        """Remove every hook."""
+
+    def new_recording(self, *, functions: bool = False) -> Recording: ...
+
+    def record_into(self, recording: Recording | None) -> None:
+        """Credit all work, in every thread, to ``recording`` from now on; None pauses.
+
+        A recording may be left and taken up again, and then goes on where it was.
+        """
