@@ -1,0 +1,137 @@
+"""Find the configuration, and turn it into Settings."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pytest_cbre.config import tables
+from pytest_cbre.config.components import read_component
+from pytest_cbre.config.settings import Settings, Subdomain
+from pytest_cbre.config.tables import Table, read_toml
+
+
+def fitted_or_fixed_doi(value: Any) -> float | None:
+    if str(value).strip().lower() == "auto":
+        return None
+    try:
+        return tables.degree_of_independence(value)
+    except ValueError:
+        raise ValueError(
+            f'must be "auto", a number of at least 1, or "inf", not {value!r}'
+        ) from None
+
+
+def confidence_level(value: Any) -> float:
+    # 0.05 is nearly always a significance level in the wrong place, and would flatter every bound.
+    if (confidence := tables.open_probability(value)) < 0.5:
+        raise ValueError(f"must be at least 0.5, such as 0.99 or 99%, not {value!r}")
+    return confidence
+
+
+_PLAIN_KEYS = {
+    "source": tables.strings,
+    "omit": tables.strings,
+    "confidence": confidence_level,
+    "target_pfd": tables.open_probability,
+    "fail_under": tables.probability,
+    "doi": fitted_or_fixed_doi,
+    "bound": tables.one_of("classical", "may"),
+    "xfail": tables.one_of("fail", "ignore"),
+    "count": tables.one_of("auto", "statistical"),
+    "wiring": tables.one_of("tested", "proven"),
+}
+_TABLE_KEYS = ("components", "interfaces", "subsystems", "profile")
+
+
+def load_settings(
+    root: Path, config_file: Path | None = None, overrides: Mapping[str, Any] | None = None
+) -> Settings:
+    """Read ``config_file``, or the project's own. ``overrides`` are parsed values of options."""
+    table = find_config(root, config_file)
+    return read_settings(Settings().table if table is None else table, overrides)
+
+
+def find_config(root: Path, config_file: Path | None = None) -> Table | None:
+    if config_file is not None:
+        if (table := _cbre_table(config_file)) is None:
+            raise Table({}, str(config_file)).error(None, "has no [tool.cbre] table")
+        return table
+    for name in ("cbre.toml", "pyproject.toml"):
+        if (root / name).is_file():
+            return _cbre_table(root / name)
+    return None
+
+
+def _cbre_table(path: Path) -> Table | None:
+    """``[tool.cbre]``, or in a file of our own the top level."""
+    document = read_toml(path)
+    tool = document.table("tool")
+    for key in tool:
+        if key != "cbre" and key.lower().replace("_", "-") in ("cbre", "pytest-cbre"):
+            raise tool.error(key, "unknown table; did you mean [tool.cbre]?")
+    if "cbre" not in tool:
+        return None if path.name == "pyproject.toml" else document
+    for key in document:
+        if key in _PLAIN_KEYS or key in _TABLE_KEYS:
+            raise document.error(key, "stands outside [tool.cbre]; move it there")
+    return tool.table("cbre")
+
+
+def read_settings(table: Table, overrides: Mapping[str, Any] | None = None) -> Settings:
+    table.allow_only([*_PLAIN_KEYS, *_TABLE_KEYS])
+    plain: dict[str, Any] = {
+        key: table.require(key, parse) for key, parse in _PLAIN_KEYS.items() if key in table
+    }
+    profile = _read_profile(table.table("profile"))
+    components = table.table("components")
+    subsystems = table.table("subsystems")
+    settings = Settings(
+        table=table,
+        components={name: read_component(components, name, profile) for name in components},
+        interfaces=_read_interfaces(table.table("interfaces")),
+        subsystems={name: subsystems.require(name, _members) for name in subsystems},
+        profile=profile,
+        **plain,
+    )
+    return replace(settings, **(overrides or {}))
+
+
+def _members(value: Any) -> tuple[str, ...]:
+    if not (members := tables.strings(value)):
+        raise ValueError("must name at least one component")
+    return members
+
+
+def _read_interfaces(table: Table) -> dict[tuple[str, str], float]:
+    interfaces: dict[tuple[str, str], float] = {}
+    for key in table:
+        try:
+            ends = tables.interface_ends(key)
+        except ValueError as error:
+            raise table.error(key, str(error)) from None
+        if ends[0] == ends[1]:
+            raise table.error(key, "must join two different components")
+        if ends in interfaces:
+            raise table.error(key, "is given twice")
+        interfaces[ends] = table.require(key, tables.probability)
+    return interfaces
+
+
+def _read_profile(table: Table) -> dict[str, Subdomain]:
+    subdomains = {}
+    for name in table:
+        if isinstance(table.content[name], dict):
+            entry = table.table(name)
+            entry.allow_only(["weight", "tests"])
+            weight = entry.require("weight", tables.positive)
+            subdomains[name] = Subdomain(weight, entry.get("tests", tables.strings, ()))
+        else:
+            subdomains[name] = Subdomain(table.require(name, tables.positive))
+    total = sum(subdomain.weight for subdomain in subdomains.values())
+    for name, subdomain in subdomains.items():
+        if subdomain.weight / total < 1e-12:
+            raise table.error(name, "has less than 1e-12 of the whole weight")
+    return {name: replace(each, weight=each.weight / total) for name, each in subdomains.items()}

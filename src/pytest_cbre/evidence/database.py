@@ -1,0 +1,119 @@
+"""The data file's format, and transactions on it."""
+
+from __future__ import annotations
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from pytest_cbre.errors import CbreError
+
+APPLICATION_ID = int.from_bytes(b"CBRE", "big")
+FORMAT_VERSION = 1
+
+_SECONDS_TO_WAIT_FOR_A_WRITER = 120
+
+_SCHEMA = (
+    """CREATE TABLE runs (
+        number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, recorded INTEGER NOT NULL,
+        details TEXT NOT NULL, checksum INTEGER NOT NULL)""",
+    """CREATE TABLE traces (
+        id INTEGER PRIMARY KEY, steps BLOB NOT NULL, sequence BLOB NOT NULL,
+        times BLOB NOT NULL)""",
+    """CREATE TABLE demands (
+        run INTEGER NOT NULL, kind TEXT NOT NULL, test BLOB NOT NULL, outcome TEXT NOT NULL,
+        trace INTEGER NOT NULL, raised_in INTEGER NOT NULL, partial INTEGER NOT NULL,
+        subdomain TEXT, repeats INTEGER NOT NULL, seed INTEGER, indices BLOB NOT NULL)""",
+    """CREATE UNIQUE INDEX alike ON demands (run, test, trace, partial)
+        WHERE kind = 'recorded'""",
+    "CREATE TABLE fingerprint_cache (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    f"PRAGMA application_id = {APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT_VERSION}",
+)
+
+
+def damaged(path: Path, cause: object) -> CbreError:
+    return CbreError(f"{path}: is damaged ({cause}); restore it, or move it away to start afresh")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[sqlite3.Connection]:
+    """One consistent view of an existing data file."""
+    if not path.exists():
+        raise CbreError(f"{path}: there is no such data file; `pytest --cbre` writes one")
+    # Not read-only, so that SQLite can roll back what a killed writer left half done.
+    with _connected(path, "rw") as connection:
+        connection.execute("BEGIN")
+        if _is_blank(path, connection):
+            # Writers create the file before their first commit; read it as one with no runs.
+            with closing(sqlite3.connect(":memory:")) as empty:
+                _create_tables(empty)
+                yield empty
+        else:
+            yield connection
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[sqlite3.Connection]:
+    """One transaction: all of it is stored or none, and other writers wait."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise CbreError(f"{path}: its folder cannot be made: {error.strerror}") from None
+    with _connected(path, "rwc") as connection:
+        connection.execute("BEGIN IMMEDIATE")
+        if _is_blank(path, connection):
+            _create_tables(connection)
+        yield connection
+        connection.execute("COMMIT")
+
+
+@contextmanager
+def _connected(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
+    if path.exists() and not path.is_file():
+        raise CbreError(f"{path}: is not a regular file")
+    address = f"{path.absolute().as_uri()}?mode={mode}"
+    try:
+        with closing(
+            sqlite3.connect(
+                address, uri=True, isolation_level=None, timeout=_SECONDS_TO_WAIT_FOR_A_WRITER
+            )
+        ) as connection:
+            yield connection
+    except (sqlite3.Error, UnicodeDecodeError) as error:
+        cause = str(error)
+        if "not a database" in cause:
+            raise _foreign(path) from None
+        if any(word in cause for word in ("unable to open", "readonly", "locked", "full", "I/O")):
+            raise CbreError(f"{path}: cannot be used: {cause}") from None
+        raise damaged(path, cause) from None
+
+
+def _is_blank(path: Path, connection: sqlite3.Connection) -> bool:
+    """Whether the file is new. One that is not ours, or too new, is refused."""
+    [(application,)] = connection.execute("PRAGMA application_id")
+    [(version,)] = connection.execute("PRAGMA user_version")
+    if application != APPLICATION_ID:
+        if path.stat().st_size:
+            raise _foreign(path)
+        return True
+    if version > FORMAT_VERSION:
+        raise CbreError(
+            f"{path}: has format version {version}, newer than the version {FORMAT_VERSION} that "
+            "this pytest-cbre reads; upgrade pytest-cbre"
+        )
+    if version < 1:
+        raise damaged(path, "it has no format version")
+    return False
+
+
+def _foreign(path: Path) -> CbreError:
+    return CbreError(
+        f"{path}: is not a pytest-cbre data file, or is damaged; move it away or name another file"
+    )
+
+
+def _create_tables(connection: sqlite3.Connection) -> None:
+    for statement in _SCHEMA:
+        connection.execute(statement)

@@ -1,0 +1,156 @@
+"""Runs into and out of the data file."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields
+from hashlib import blake2b
+from pathlib import Path
+
+from pytest_cbre.errors import CbreError
+from pytest_cbre.evidence.database import damaged, reading, writing
+from pytest_cbre.evidence.records import Demand, Fingerprints, Run
+from pytest_cbre.tracing.trace import Trace
+
+_CHECKSUM_MODULUS = 2**61 - 1
+
+
+def read_runs(path: Path) -> list[Run]:
+    """Every run, oldest first. Raises CbreError unless each is just as it was written."""
+    with reading(path) as connection:
+        try:
+            return _read(path, connection)
+        except CbreError:
+            raise
+        except (KeyError, TypeError, ValueError, AttributeError):
+            raise damaged(path, "a record cannot be decoded") from None
+
+
+def read_fingerprint_cache(path: Path) -> dict[str, str]:
+    with reading(path) as connection:
+        return dict(connection.execute("SELECT key, value FROM fingerprint_cache"))
+
+
+def save_run(path: Path, run: Run, cache: Mapping[str, str], *, append: bool) -> None:
+    """Store a test run. Without ``append`` it replaces the earlier ones; recordings stay."""
+    with writing(path) as connection:
+        if not append:
+            _delete(connection, "NOT recorded")
+        _insert(connection, run)
+        connection.execute("DELETE FROM fingerprint_cache")
+        connection.executemany("INSERT INTO fingerprint_cache VALUES (?, ?)", cache.items())
+
+
+def append_run(path: Path, run: Run) -> None:
+    with writing(path) as connection:
+        _insert(connection, run)
+
+
+def append_demands(path: Path, run_id: str, demands: Sequence[Demand]) -> None:
+    """Add to a run that is already stored. Recorded demands fold into those that are alike."""
+    with writing(path) as connection:
+        found = connection.execute("SELECT number FROM runs WHERE id = ?", (run_id,)).fetchone()
+        if found is None:
+            raise CbreError(f"{path}: was moved or replaced while a recording was adding to it")
+        _add_rows(connection, found[0], demands)
+
+
+def merge_runs(path: Path, runs: Iterable[Run]) -> None:
+    """Add the runs that the file lacks. Of two copies of a recording, the longer one stays."""
+    with writing(path) as connection:
+        stored = dict(
+            connection.execute(
+                "SELECT id, total(repeats) FROM runs LEFT JOIN demands ON run = number GROUP BY id"
+            )
+        )
+        for run in runs:
+            size = sum(demand.repeats for demand in run.demands)
+            if size > stored.get(run.id, -1):
+                if run.id in stored:
+                    _delete(connection, "id = ?", run.id)
+                _insert(connection, run)
+                stored[run.id] = size
+
+
+def _delete(connection: sqlite3.Connection, condition: str, *values: str) -> None:
+    connection.execute(f"DELETE FROM runs WHERE {condition}", values)
+    connection.execute("DELETE FROM demands WHERE run NOT IN (SELECT number FROM runs)")
+    connection.execute("DELETE FROM traces WHERE id NOT IN (SELECT trace FROM demands)")
+
+
+def _insert(connection: sqlite3.Connection, run: Run) -> None:
+    details = {field.name: getattr(run, field.name) for field in fields(run)}
+    details["fingerprints"] = run.fingerprints._asdict()
+    del details["demands"]
+    text = json.dumps(details, default=str)
+    cursor = connection.execute(
+        "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?)",
+        (run.id, run.recorded, text, zlib.crc32(text.encode())),
+    )
+    _add_rows(connection, cursor.lastrowid, run.demands)
+
+
+def _add_rows(
+    connection: sqlite3.Connection, number: int | None, demands: Sequence[Demand]
+) -> None:
+    ids = {trace: _trace_id(trace) for trace in {demand.trace for demand in demands}}
+    connection.executemany(
+        "INSERT OR IGNORE INTO traces VALUES (?, ?, ?, ?)",
+        sorted((trace_id, *trace) for trace, trace_id in ids.items()),
+    )
+    connection.executemany(
+        """INSERT INTO demands VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
+        ON CONFLICT (run, test, trace, partial) WHERE kind = 'recorded'
+        DO UPDATE SET repeats = repeats + excluded.repeats""",
+        ((number, d.kind, _encoded(d.test), d.outcome, ids[d.trace], *d[4:]) for d in demands),
+    )
+    added = sum(_checksum(demand, ids[demand.trace]) for demand in demands)
+    connection.execute(
+        "UPDATE runs SET checksum = (checksum + ?) % ? WHERE number = ?",
+        (added % _CHECKSUM_MODULUS, _CHECKSUM_MODULUS, number),
+    )
+
+
+def _read(path: Path, connection: sqlite3.Connection) -> list[Run]:
+    traces: dict[int, Trace] = {}
+    for trace_id, *parts in connection.execute("SELECT id, steps, sequence, times FROM traces"):
+        traces[trace_id] = Trace(*parts)
+        if _trace_id(traces[trace_id]) != trace_id:
+            raise damaged(path, "a trace does not match its checksum")
+    runs: dict[int, Run] = {}
+    balances: dict[int, int] = {}
+    for number, text, checksum in connection.execute("SELECT number, details, checksum FROM runs"):
+        details = json.loads(text)
+        details["fingerprints"] = Fingerprints(**details["fingerprints"])
+        runs[number] = Run(**details)
+        balances[number] = checksum - zlib.crc32(text.encode())
+    rows = connection.execute("SELECT * FROM demands ORDER BY rowid")
+    for number, kind, test, outcome, trace_id, raised_in, partial, *rest in rows:
+        test = test.decode(errors="surrogatepass")
+        demand = Demand(kind, test, outcome, traces[trace_id], raised_in, bool(partial), *rest)
+        runs[number].demands.append(demand)
+        balances[number] -= _checksum(demand, trace_id)
+    if any(balance % _CHECKSUM_MODULUS for balance in balances.values()):
+        raise damaged(path, "a run does not match its checksum")
+    return sorted(runs.values(), key=lambda run: (run.started, run.id))
+
+
+def _encoded(text: str) -> bytes:
+    """Node ids may hold the lone surrogates that stand for bytes of a file name."""
+    return text.encode(errors="surrogatepass")
+
+
+def _trace_id(trace: Trace) -> int:
+    digest = blake2b(b"%d,%d," % (len(trace.steps), len(trace.sequence)), digest_size=8)
+    digest.update(b"".join(trace))
+    return int.from_bytes(digest.digest(), "little", signed=True)
+
+
+def _checksum(demand: Demand, trace_id: int) -> int:
+    """Linear in ``repeats``, so that folding rows leaves a run's sum as it is."""
+    kind, test, outcome, _, raised_in, partial, subdomain, repeats, seed, indices = demand
+    text = f"{kind} {test} {outcome} {trace_id} {raised_in} {partial:d} {subdomain} {seed}"
+    return zlib.crc32(indices, zlib.crc32(_encoded(text))) * repeats
