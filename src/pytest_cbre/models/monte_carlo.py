@@ -1,0 +1,97 @@
+"""The distribution of a chain's reliability, by drawing its parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pytest_cbre.models.chain import Chain, Steps
+from pytest_cbre.models.markov import step_loss, system_matrix
+from pytest_cbre.models.moments import Moments
+from pytest_cbre.models.sparse import Floats
+from pytest_cbre.models.uncertain import LARGEST_CONCENTRATION
+
+Progress = Callable[[int, int], None]
+
+SEED = 20030
+_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_MOST_DRAWS, _FEWEST_DRAWS = 20_000, 200
+_WORK = 1e8  # matrix entries over all draws
+_BATCH_ENTRIES = 2_000_000
+# A draw can all but close a loop. This chance of ending keeps its equations solvable.
+_LEAK = 1e-14
+
+
+@dataclass(frozen=True)
+class MonteCarlo(Moments):
+    """Moments, quantiles by level, and the central interval, from ``samples`` draws.
+
+    The interval is None when too few draws would lie outside it to place its ends.
+    """
+
+    samples: int
+    quantiles: Mapping[float, float]
+    interval: tuple[float, float] | None
+
+
+def central_interval(draws: Floats, confidence: float) -> tuple[float, float] | None:
+    """Order statistics that leave out, on average, no more than ``1 - confidence``."""
+    outside = int((len(draws) + 1) * (1 - confidence) / 2 + 1e-9)
+    if not outside:
+        return None
+    ordered = np.sort(draws)
+    return float(ordered[outside - 1]), float(ordered[-outside])
+
+
+def monte_carlo(
+    chain: Chain,
+    confidence: float = 0.99,
+    *,
+    samples: int | None = None,
+    progress: Progress | None = None,
+) -> MonteCarlo:
+    """Draw ``samples`` chains, by default fewer the larger the chain is, and solve each."""
+    steps, rng = chain.steps, np.random.default_rng(SEED)
+    entries = steps.states**2 + 10 * len(steps.sources)
+    total = samples or int(np.clip(_WORK // entries, _FEWEST_DRAWS, _MOST_DRAWS))
+    batch = max(1, _BATCH_ENTRIES // entries)
+    failure: Floats = np.empty(total)
+    for done in range(0, total, batch):
+        count = min(batch, total - done)
+        reliability, probability = chain.parts.draw(count, rng), _draw_rows(steps, count, rng)
+        failure[done : done + count] = _solve_each(steps, reliability, probability)
+        if progress:
+            progress(done + count, total)
+    failure = np.clip(failure, 0, 1)
+    draws = 1 - failure
+    return MonteCarlo(
+        mean=1 - float(failure.mean()),
+        variance=float((failure - failure[0]).var()),
+        samples=total,
+        quantiles={level: float(np.quantile(draws, level)) for level in _QUANTILES},
+        interval=central_interval(draws, confidence),
+    )
+
+
+def _draw_rows(steps: Steps, count: int, rng: np.random.Generator) -> Floats:
+    concentration = steps.concentration[steps.sources]
+    varies = (concentration < LARGEST_CONCENTRATION) & (steps.probability < 1)
+    shape = np.maximum(steps.probability[varies] * concentration[varies], 1e-300)
+    size = (count, len(shape))
+    # A gamma variate of small shape underflows, so its logarithm is drawn.
+    logs = np.tile(np.log(steps.probability), (count, 1))
+    logs[:, varies] = np.log(rng.gamma(shape + 1, size=size)) - rng.exponential(size=size) / shape
+    logs -= np.maximum.reduceat(logs, steps.row_starts, axis=1)[:, steps.sources]
+    weights = np.exp(np.maximum(logs, -200))
+    probability: Floats = weights / steps.row_sums(weights)[:, steps.sources]
+    return probability
+
+
+def _solve_each(steps: Steps, reliability: Floats, probability: Floats) -> Floats:
+    """Each draw's chance of failure."""
+    matrices, diagonal = system_matrix(steps, reliability, probability), np.arange(steps.states)
+    matrices[:, diagonal, diagonal] *= 1 + _LEAK
+    loss = step_loss(steps, reliability, probability)
+    return np.linalg.solve(matrices, loss[..., None])[:, -1, 0].astype(np.float64)

@@ -1,0 +1,46 @@
+"""The Markov model's part of a report, whether its chain was measured or declared."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pytest_cbre.models.markov_result import MarkovResult, VarianceShares
+from pytest_cbre.models.moments import Moments
+from pytest_cbre.models.monte_carlo import MonteCarlo
+
+
+def markov_json(result: MarkovResult) -> dict[str, Any]:
+    """The ``markov`` object. What was not computed is null."""
+    return {
+        "reliability": result.reliability,
+        "first_order": _moments(result.first_order),
+        "second_order": result.second_order and _moments(result.second_order),
+        "monte_carlo": result.monte_carlo and _monte_carlo(result.monte_carlo),
+        "variance_shares": result.variance_shares and _shares(result.variance_shares),
+        "expected_visits": result.expected_visits,
+        "sensitivity": result.sensitivity,
+        "if_perfect": result.if_perfect,
+    }
+
+
+def _moments(moments: Moments) -> dict[str, Any]:
+    return {"mean": moments.mean, "variance": moments.variance, "cv": moments.cv}
+
+
+def _monte_carlo(draws: MonteCarlo) -> dict[str, Any]:
+    return {
+        **_moments(draws),
+        "samples": draws.samples,
+        "interval": draws.interval and list(draws.interval),
+        "quantiles": {f"{level:g}": value for level, value in draws.quantiles.items()},
+    }
+
+
+def _shares(shares: VarianceShares) -> dict[str, Any]:
+    return {
+        "from_reliabilities": shares.from_reliabilities,
+        "reliabilities": shares.reliabilities,
+        "transitions": shares.transitions,
+        "unattributed": shares.unattributed,
+        "start": shares.start,
+    }
