@@ -6,6 +6,7 @@ from collections.abc import Callable
 from types import CodeType
 from typing import Any, Protocol
 
+from pytest_cbre.tracing.tally import Tally
 from pytest_cbre.tracing.trace import Trace
 
 # A function's code and globals give its component, or NO_COMPONENT. It is called inside the hook,
@@ -33,6 +34,20 @@ class Recording(Protocol):
 
 
 class Tracer(Protocol):
+    """Watches one process. It never raises into the code that it watches.
+
+    One made with ``by_context=True`` serves concurrent demands. ``record_into`` then binds the
+    recording to the current ``contextvars`` context only:
+
+    - Tasks and ``asyncio.to_thread`` calls begun within the demand inherit it. A plain thread
+      does not, and a thread older than ``start`` is traced once it calls ``record_into``.
+    - The demand is over when the context that began it calls ``record_into`` again. A task that
+      is left over adds nothing after that. A context that only inherited the recording can
+      leave it, or begin a demand of its own, without ending it.
+    - The frames on the stack when the demand begins, such as a server's loop, are no part of it:
+      they are not callers, and resuming one is no visit.
+    """
+
     name: str
     notes: list[str]  # what the report should say of this tracer: a fallback, an unseen thread
 
@@ -44,8 +59,13 @@ class Tracer(Protocol):
 
     def new_recording(self, *, functions: bool = False) -> Recording: ...
 
+    def relay(self, tally: Tally) -> Recording:
+        """A recording that hands each visit to ``tally`` as it happens, and keeps none itself."""
+
     def record_into(self, recording: Recording | None) -> None:
         """Credit all work, in every thread, to ``recording`` from now on; None pauses.
 
         A recording may be left and taken up again, and then goes on where it was.
+        A hook of ours that was removed is put back. Another profiler's is left working, and
+        whatever was missed because of it makes the recording ``partial``.
         """
