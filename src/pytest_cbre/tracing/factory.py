@@ -52,7 +52,7 @@ def create_tracer(
     from pytest_cbre.tracing.trace import SEQUENCE_LIMIT, Trace
 
     native = _native.Counter(component_of, component_count, Trace, SEQUENCE_LIMIT)
-    if sys.version_info >= (3, 12):  # noqa: SIM102
+    if sys.version_info >= (3, 12):
         if chosen == "monitoring":
             from pytest_cbre.tracing.monitoring_tracer import MonitoringTracer
 

@@ -22,8 +22,8 @@ class ProfileCounter(Counter, Protocol):
     @property
     def hook(self) -> Hook: ...
 
-    def hook_running_threads(self) -> bool:
-        """Before 3.12, reach into the other threads, or say that this cannot be done."""
+    def hook_running_threads(self, wanted: bool, /) -> bool:
+        """Before 3.12, set or clear the hook in other threads, or say that this cannot be done."""
 
 
 class _Both:
@@ -80,6 +80,8 @@ class ProfileTracer(BaseTracer):
         self._here = _Slot(self._hook, sys.getprofile, sys.setprofile)
         self._new_threads = _Slot(self._hook, threading.getprofile, threading.setprofile)
         self._thread = _local()
+        self._plain = not timing and not by_context
+        self._respected: list[object] = []  # the hooks that we last gave way to
         self._intruders: list[object] = []  # hooks that the present test put in place of ours
         self._left_behind: list[object] = []  # those of earlier tests
 
@@ -87,6 +89,23 @@ class ProfileTracer(BaseTracer):
         if self._intruders:
             self._left_behind, self._intruders = self._intruders, []
         return self._counter.new_recording(functions)
+
+    def record_into(self, recording: Recording | None) -> None:
+        # A short cut for when all is well: statistical tests come here twice a draw, and each
+        # further call would be an event for the hook.
+        counter, hook = self._counter, self._hook
+        if self._plain and self._started and self._new_threads.get() is hook:
+            present = self._here.get()
+            if present is hook:
+                counter.recording = recording
+                if recording is None and _CHEAP_TO_SWITCH:
+                    self._here.put(None)
+                return
+            if present is None and counter.recording is None and recording is not None:
+                counter.recording = recording
+                self._here.put(hook)
+                return
+        super().record_into(recording)
 
     def _install(self) -> None:
         unopposed = self._here.get() is None and self._new_threads.get() is None
@@ -99,7 +118,7 @@ class ProfileTracer(BaseTracer):
             if unopposed:
                 threading.setprofile_all_threads(self._hook)
         else:
-            reached = self._hook_running_threads()
+            reached = self._hook_running_threads(True)
         if not reached and self._context is None:
             self._note(
                 f"The {self.name} tracer cannot see threads that were running before it started "
@@ -108,10 +127,11 @@ class ProfileTracer(BaseTracer):
             )
 
     def _remove(self) -> None:
-        if sys.version_info >= (3, 12):  # noqa: SIM102
-            if self._here.get() is self._hook and self._new_threads.get() is self._hook:
-                threading.setprofile_all_threads(None)
-        # In any other thread the hook stays, with nothing to record into.
+        if sys.version_info < (3, 12):
+            self._hook_running_threads(False)
+        elif self._here.get() is self._hook and self._new_threads.get() is self._hook:
+            threading.setprofile_all_threads(None)
+        # In a thread that is out of reach the hook stays, with nothing to record into.
         self._here.release()
         self._new_threads.release()
 
@@ -121,20 +141,25 @@ class ProfileTracer(BaseTracer):
             return True
         lost = [slot.get() for slot in (self._here, self._new_threads) if not slot.is_ours()]
         # A wider-scoped fixture will remove its own hook. Hooks in C cannot be called from ours.
-        if not recording.lists_functions and not self._thread.__dict__.get("gave_way"):
-            self._intruders += [one for one in lost if isinstance(one, FunctionType | MethodType)]
+        if not recording.lists_functions:
+            self._intruders += [
+                one
+                for one in lost
+                if isinstance(one, FunctionType | MethodType) and one not in self._respected
+            ]
         return not lost
 
     def _watch(self) -> bool:
         here, new_threads, hook = self._here, self._new_threads, self._hook
-        thread = self._thread.__dict__
         if self._context is not None:
-            if thread.get("hooked") and not here.is_ours():
+            thread = self._thread.__dict__
+            if thread.get("hooked") and here.get() is not hook and not here.is_ours():
                 self._losses += 1  # the other demands in this thread have missed something
             thread["hooked"] = True
         whole = new_threads.get() is hook or new_threads.take(self._left_behind)
         whole &= here.get() is hook or here.take(self._left_behind)
-        thread["gave_way"] = not whole
+        if not whole:
+            self._respected = [here.get(), new_threads.get()]
         return whole
 
     def _rest(self) -> None:

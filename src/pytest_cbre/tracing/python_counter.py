@@ -7,7 +7,7 @@ whatever exceptions, greenlets and other hooks do.
 from __future__ import annotations
 
 import sys
-from builtins import id  # noqa: UP029  (so that a test that patches builtins does not reach us)
+from builtins import id  # so that a test that patches builtins does not reach us
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import partial
@@ -46,7 +46,7 @@ class PythonCounter:
     def relay(self, tally: Tally) -> Tally:
         return tally
 
-    def hook_running_threads(self) -> bool:
+    def hook_running_threads(self, wanted: bool, /) -> bool:
         return False
 
     def _on_event(self, frame: FrameType, event: str, arg: object) -> None:
