@@ -68,12 +68,13 @@ def _obstacle(name: str) -> str | None:
     if name == "python":
         return None
     if name == "monitoring":
-        if sys.version_info < (3, 12):
-            return "it needs Python 3.12 or later."
-        from pytest_cbre.tracing.monitoring_tracer import NO_FREE_ID, free_tool_id
+        if sys.version_info >= (3, 12):
+            from pytest_cbre.tracing.monitoring_tracer import NO_FREE_ID, free_tool_id
 
-        if free_tool_id() is None:
-            return NO_FREE_ID
+            if free_tool_id() is None:
+                return NO_FREE_ID
+        else:
+            return "it needs Python 3.12 or later."
     try:
         import pytest_cbre.tracing._native  # noqa: F401
     except ImportError:
