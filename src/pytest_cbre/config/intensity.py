@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -58,6 +59,25 @@ def time_unit(value: Any) -> str:
     return word
 
 
+def duration(value: Any) -> float:
+    """Seconds, from a time with its unit."""
+    written = re.fullmatch(r"\s*([\d.]+(?:[eE][-+]?\d+)?)\s*([^\W\d]+)\s*", str(value))
+    if not written:
+        raise ValueError(f'must be a time with its unit, as "5 ms", not {value!r}')
+    try:
+        unit = time_unit(written[2])
+    except ValueError as error:
+        raise ValueError(f"its unit {error}") from None
+    return amount(written[1]) * SECONDS_IN[unit]
+
+
+def amount(value: Any) -> float:
+    """A time or a parameter, small enough that no product of them overflows."""
+    if (parsed := non_negative(value)) > 1e30:
+        raise ValueError(f"must be at most 1e30, not {value!r}")
+    return parsed
+
+
 def read_intensity(table: Table) -> IntensitySettings:
     """Check an ``intensity`` table. A data file must exist, but is not yet read."""
     if "data" in table:
@@ -73,9 +93,9 @@ def read_intensity(table: Table) -> IntensitySettings:
     table.allow_only((*keys, "model", "unit", "tested"))
     if "unit" not in table:
         raise table.error("unit", f"is missing; give the unit of time: {', '.join(SECONDS_IN)}")
-    unit, tested = table.require("unit", time_unit), table.get("tested", non_negative, None)
+    unit, tested = table.require("unit", time_unit), table.get("tested", amount, None)
     if "data" not in table:
-        parse = non_negative if model == "constant" else positive
+        parse = amount if model == "constant" else lambda value: positive(amount(value))
         parameters = {key: table.require(key, parse) for key in keys}
         return IntensitySettings(unit, model, parameters, tested=tested)
     data = (Path(table.file).parent / table.require("data", string)).absolute()

@@ -6,6 +6,7 @@ reliabilities c, and N the inverse of I - Q, everything here is a product with N
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -79,6 +80,11 @@ class Solution:
         """The derivative of the system's reliability by each state's."""
         return self.arrivals * self.onward_success
 
+    @property
+    def remaining_visits(self) -> Floats:
+        """The expected length of a run from each state."""
+        return _solve(self._matrix(), np.ones(self.steps.states))
+
     @cached_property
     def fundamental(self) -> Floats:
         """N: the expected visits to each column from each row."""
@@ -120,17 +126,14 @@ class Solution:
         return outcomes
 
 
+def flawless(chain: Chain, *, invert: bool = False) -> Solution:
+    """The chain with nothing to cut a run short."""
+    perfect_edges = replace(chain, interfaces=np.ones_like(chain.interfaces))
+    return Solution(perfect_edges, np.ones(chain.size), invert=invert)
+
+
 def expected_visits(chain: Chain) -> Floats:
-    """The mean visits to each component in a run that nothing cuts short."""
-    flawless = Chain(
-        chain.start,
-        chain.edges,
-        chain.exits,
-        chain.concentration,
-        np.ones_like(chain.interfaces),
-        chain.reliabilities,
-    )
-    return Solution(flawless, np.ones(chain.size)).arrivals[:-1]
+    return flawless(chain).arrivals[:-1]
 
 
 def _solve(matrix: Floats, right: Floats | None) -> Floats:

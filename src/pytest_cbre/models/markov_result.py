@@ -78,7 +78,7 @@ def analyse_chain(
         first,
         shares,
         second_order(chain, at_mean),
-        monte_carlo(chain, confidence, progress=progress),
+        monte_carlo(chain, confidence, progress=progress, at_mean=at_mean),
         by_name(names, expected_visits(chain)),
         by_name(names, at_point.sensitivity),
         by_name(names, at_point.if_perfect),

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pytest_cbre.models.chain import Chain, Steps
-from pytest_cbre.models.markov import step_loss, system_matrix
+from pytest_cbre.models.krylov import solve_together
+from pytest_cbre.models.markov import Solution, step_loss, system_matrix
 from pytest_cbre.models.moments import Moments
 from pytest_cbre.models.sparse import Floats
 from pytest_cbre.models.uncertain import LARGEST_CONCENTRATION
@@ -20,6 +21,7 @@ _QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _MOST_DRAWS, _FEWEST_DRAWS = 20_000, 200
 _WORK = 1e8  # matrix entries over all draws
 _BATCH_ENTRIES = 2_000_000
+_LARGEST_DIRECT = 500  # states; beyond, iterating from the mean chain's inverse is faster
 # A draw can all but close a loop. This chance of ending keeps its equations solvable.
 _LEAK = 1e-14
 
@@ -51,17 +53,25 @@ def monte_carlo(
     *,
     samples: int | None = None,
     progress: Progress | None = None,
+    at_mean: Solution | None = None,
 ) -> MonteCarlo:
     """Draw ``samples`` chains, by default fewer the larger the chain is, and solve each."""
     steps, rng = chain.steps, np.random.default_rng(SEED)
     entries = steps.states**2 + 10 * len(steps.sources)
     total = samples or int(np.clip(_WORK // entries, _FEWEST_DRAWS, _MOST_DRAWS))
-    batch = max(1, _BATCH_ENTRIES // entries)
+    inverse = None
+    if steps.states > _LARGEST_DIRECT:
+        inverse = (at_mean or Solution(chain, invert=True)).fundamental
+    batch = max(1, _BATCH_ENTRIES // (entries if inverse is None else len(steps.sources)))
     failure: Floats = np.empty(total)
     for done in range(0, total, batch):
         count = min(batch, total - done)
-        reliability, probability = chain.parts.draw(count, rng), _draw_rows(steps, count, rng)
-        failure[done : done + count] = _solve_each(steps, reliability, probability)
+        reliability, probability = chain.parts.draw(count, rng), draw_rows(steps, count, rng)
+        failure[done : done + count] = (
+            _solve_each(steps, reliability, probability)
+            if inverse is None
+            else _iterate(steps, reliability, probability, inverse)
+        )
         if progress:
             progress(done + count, total)
     failure = np.clip(failure, 0, 1)
@@ -75,7 +85,7 @@ def monte_carlo(
     )
 
 
-def _draw_rows(steps: Steps, count: int, rng: np.random.Generator) -> Floats:
+def draw_rows(steps: Steps, count: int, rng: np.random.Generator) -> Floats:
     concentration = steps.concentration[steps.sources]
     varies = (concentration < LARGEST_CONCENTRATION) & (steps.probability < 1)
     shape = np.maximum(steps.probability[varies] * concentration[varies], 1e-300)
@@ -89,9 +99,31 @@ def _draw_rows(steps: Steps, count: int, rng: np.random.Generator) -> Floats:
     return probability
 
 
-def _solve_each(steps: Steps, reliability: Floats, probability: Floats) -> Floats:
-    """Each draw's chance of failure."""
+def drawn_matrices(steps: Steps, reliability: Floats, probability: Floats) -> Floats:
     matrices, diagonal = system_matrix(steps, reliability, probability), np.arange(steps.states)
     matrices[:, diagonal, diagonal] *= 1 + _LEAK
+    return matrices
+
+
+def _solve_each(steps: Steps, reliability: Floats, probability: Floats) -> Floats:
+    """Each draw's chance of failure."""
+    matrices = drawn_matrices(steps, reliability, probability)
     loss = step_loss(steps, reliability, probability)
     return np.linalg.solve(matrices, loss[..., None])[:, -1, 0].astype(np.float64)
+
+
+def _iterate(steps: Steps, reliability: Floats, probability: Floats, inverse: Floats) -> Floats:
+    """The same for a large chain, where a factorisation for every draw would take minutes."""
+    inner = steps.targets < steps.states
+    moving = reliability[:, steps.sources] * probability * (steps.interface * inner)
+    targets = np.where(inner, steps.targets, 0)
+
+    def apply(failure: Floats) -> Floats:
+        return (failure - steps.row_sums(moving * failure.take(targets, axis=1))) @ inverse.T
+
+    solved, converged = solve_together(
+        apply, step_loss(steps, reliability, probability) @ inverse.T
+    )
+    for draw in np.flatnonzero(~converged):
+        solved[draw, -1] = _solve_each(steps, reliability[[draw]], probability[[draw]])[0]
+    return solved[:, -1]

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from pytest_cbre.models.markov_result import MarkovResult, VarianceShares
 from pytest_cbre.models.moments import Moments
 from pytest_cbre.models.monte_carlo import MonteCarlo
+from pytest_cbre.reports.layout import interval, paragraph, percent
+from pytest_cbre.reports.model_numbers import figure
 
 
 def markov_json(result: MarkovResult) -> dict[str, Any]:
@@ -21,6 +24,29 @@ def markov_json(result: MarkovResult) -> dict[str, Any]:
         "sensitivity": result.sensitivity,
         "if_perfect": result.if_perfect,
     }
+
+
+def markov_lines(result: MarkovResult, confidence: float) -> list[str]:
+    lines = [f"Markov model: {figure(result.reliability)}"]
+    if not (shares := result.variance_shares):
+        return lines
+    draws = result.monte_carlo
+    for label, moments in (
+        ("first order", result.first_order),
+        ("second order", result.second_order),
+        ("Monte Carlo", draws),
+    ):
+        if moments:
+            cv = "" if moments.cv is None else f" (CV {moments.cv * 100:.3g}%)"
+            lines.append(
+                f"  {label:<12}  mean {figure(moments.mean)}, "
+                f"standard deviation {math.sqrt(moments.variance):#.3g}{cv}"
+            )
+    if draws and draws.interval:
+        span = f"{percent(confidence)} of {draws.samples:,} draws lie in {interval(draws.interval)}"
+        lines += paragraph(f"  {span}", "  ")
+    share = shares.from_reliabilities
+    return [*lines, f"  reliabilities give {share:.1%} of the variance, transitions the rest"]
 
 
 def _moments(moments: Moments) -> dict[str, Any]:

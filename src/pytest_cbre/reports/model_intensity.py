@@ -1,0 +1,50 @@
+"""The figures from failure intensities, for a measured or a declared system."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from pytest_cbre.models.intensity import IntensityResult
+from pytest_cbre.reports.layout import paragraph
+from pytest_cbre.reports.model_numbers import figure
+from pytest_cbre.text import listing
+
+
+def intensity_json(result: IntensityResult) -> dict[str, Any]:
+    """The ``intensity`` object. An infinite intensity, as some curves start with, is null."""
+    return {
+        "unit": "s",
+        "independent": result.independent,
+        "single": result.single,
+        "actual": result.actual,
+        "state_based": result.state_based,
+        "system_intensity": _finite(result.system_intensity),
+        "components": {
+            name: {
+                "intensity": _finite(component.intensity),
+                "time": component.seconds,
+                "reliability": component.reliability,
+            }
+            for name, component in result.components.items()
+        },
+    }
+
+
+def intensity_lines(result: IntensityResult) -> list[str]:
+    total = result.system_intensity
+    rate = f"{total:.3g} failures a second" if math.isfinite(total) else "unbounded at time 0"
+    return [
+        *paragraph(
+            f"By running time, reliability is {figure(result.actual)}, counting only the "
+            f"components with an intensity ({listing(result.components)})."
+        ),
+        f"  if visits were independent   {figure(result.independent)}",
+        f"  if visits counted once       {figure(result.single)}",
+        f"  state-based, at mean times   {figure(result.state_based)}",
+        f"  sum of the intensities       {rate}",
+    ]
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
