@@ -1,0 +1,141 @@
+"""A file of failures, from a spreadsheet or an issue tracker."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pytest_cbre.config.failures import choice
+from pytest_cbre.config.failures import headings as roles
+from pytest_cbre.config.failures.clock import Clock
+from pytest_cbre.config.failures.numbers import read_numbers
+from pytest_cbre.config.failures.sheet import Column, read_columns
+
+if TYPE_CHECKING:
+    from pytest_cbre.models.growth.data import FailureData
+
+_MEANINGS = (
+    (roles.GAPS, "the gaps between failures"),
+    (roles.TIMES, "the times of failures"),
+    (roles.DATES, "the dates of failures"),
+    (roles.COUNTS, "the failures in each interval"),
+    (roles.CUMULATIVE, "the running total of failures"),
+)
+
+
+def read_failure_data(
+    path: Path,
+    *,
+    kind: str | None = None,
+    column: str | None = None,
+    time_column: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+    unit: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    failure_free: float = 0.0,
+) -> FailureData:
+    """Read failures, or raise CbreError if the file is bad or can be read in two ways.
+
+    The keywords are the options of ``cbre growth``; ``decimal`` is "." or ",". Dates, and numbers
+    whose heading names a unit, are converted to ``unit``.
+    """
+    import numpy as np
+
+    from pytest_cbre.models.growth.data import FailureData
+
+    columns = _oldest_first(read_columns(path, column, decimal))
+    main = choice.named(columns, column) if column else choice.failure_column(columns, kind)
+    if not main.cells and not (choice.role_of(main) or kind or column):
+        raise main.error(None, "has no rows, and is no known heading")
+    others = [other for other in columns if other is not main]
+    kind = kind or choice.kind_of(main, decimal)
+    clock = Clock(_plural(unit), decimal, day_first, start, end)
+    counts = None
+    if kind in (roles.COUNTS, roles.CUMULATIVE):
+        times = _interval_ends(main, others, time_column, clock)
+    elif time_column:
+        raise main.error(None, f"holds {kind}; --time-column is for counts")
+    elif kind == roles.GAPS:
+        times = clock.lengths(main)
+    else:
+        times = clock.failure_times(main, dated=kind == roles.DATES)
+    order = sorted(range(len(times)), key=times.__getitem__)
+    if kind in (roles.COUNTS, roles.CUMULATIVE):
+        counts = _counts(main, order, kind, decimal)
+        if any(counts[row] and not times[row] for row in order):
+            raise main.error(order[0], "is counted at time 0; each interval needs a length")
+    coverage = _coverage(others, order, decimal)
+    if clock.end_time is not None:
+        failure_free = clock.end_time - max([0.0, *times])
+
+    rows = [row for row in order if (times[row] >= 0 if counts is None else times[row] > 0)]
+    moments = np.array([times[row] for row in rows])
+    if counts is None:
+        data = FailureData.from_times(moments, failure_free)
+    else:
+        ends, position = np.unique(moments, return_inverse=True)
+        sums = np.bincount(position, [counts[row] for row in rows], len(ends))
+        data = FailureData.from_counts(ends, sums, failure_free)
+    if coverage and rows:
+        reached = np.searchsorted(moments, data.times, side="right") - 1
+        data = replace(data, coverage=np.array([coverage[row] for row in rows])[reached])
+    reading = f"Read {main.name} as {dict(_MEANINGS)[kind]}."
+    return replace(data, unit=clock.unit, notes=(reading, *clock.notes))
+
+
+def _plural(unit: str | None) -> str | None:
+    return unit if unit is None or " " in unit else roles.unit_of(unit) or unit
+
+
+def _oldest_first(columns: list[Column]) -> list[Column]:
+    """Turn the rows round if their numbers or dates run backwards, as trackers list them."""
+    if choice.runs_backwards(columns):
+        return [replace(c, cells=c.cells[::-1], lines=c.lines[::-1]) for c in columns]
+    return columns
+
+
+def _interval_ends(
+    main: Column, others: Sequence[Column], name: str | None, clock: Clock
+) -> list[float]:
+    preferred = (roles.TIMES, roles.LENGTH, roles.CLOCK, roles.GAPS, roles.DATES, roles.PERIOD)
+    if name:
+        return clock.interval_ends(choice.named(others or [main], name))
+    if found := choice.with_role(others, *preferred, option="--time-column"):
+        return clock.interval_ends(found)
+    clock.notes.append("Each row is one unit of time; --time-column names a column of times.")
+    return clock.lengths(replace(main, cells=["1"] * len(main.cells)))
+
+
+def _counts(column: Column, order: list[int], kind: str, decimal: str | None) -> list[float]:
+    numbers = read_numbers(column, decimal)
+    for row, number in enumerate(numbers):
+        if not number.is_integer() or number > 1e9:
+            raise column.error(row, "is not a whole number of failures, up to 1e9")
+    counts = list(numbers)
+    if kind == roles.CUMULATIVE:
+        for before, row in pairwise(order):
+            counts[row] -= numbers[before]
+            if counts[row] < 0:
+                raise column.error(
+                    row, "is below the total before it; give --kind counts if it is no total"
+                )
+    return counts
+
+
+def _coverage(others: Sequence[Column], order: list[int], decimal: str | None) -> list[float]:
+    column = choice.with_role(others, roles.COVERAGE)
+    if column is None or not any(column.cells):
+        return []
+    numbers = read_numbers(column, decimal, percent=True)
+    marked = any(
+        "%" in text or "percent" in text.lower() for text in (column.heading, *column.cells)
+    )
+    whole = 100 if marked or max(numbers) > 1 else 1
+    if max(numbers) > 100:
+        raise column.error(numbers.index(max(numbers)), "is above 100%")
+    return [number / whole for number in numbers]

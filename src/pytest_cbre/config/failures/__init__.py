@@ -1,0 +1,1 @@
+"""The parts of reading a failure file: its rows, columns, numbers and dates."""

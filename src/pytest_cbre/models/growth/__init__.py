@@ -1,0 +1,1 @@
+"""Reliability growth: what a record of failures says of those to come."""

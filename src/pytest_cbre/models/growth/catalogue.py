@@ -1,0 +1,72 @@
+"""The models by name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from types import MappingProxyType
+
+import numpy as np
+
+from pytest_cbre.models.growth import curves
+from pytest_cbre.models.growth.data import FailureData
+from pytest_cbre.models.growth.jelinski_moranda import JelinskiMoranda
+from pytest_cbre.models.growth.littlewood_verrall import LittlewoodVerrall
+from pytest_cbre.models.growth.model import CannotFit, Model
+from pytest_cbre.models.growth.nhpp import Nhpp
+from pytest_cbre.models.growth.search import Fit, maximise
+
+FEWEST_FAILURES = 5
+
+DISTINCT: Mapping[str, Callable[[FailureData], Model]] = MappingProxyType(
+    {
+        "jelinski-moranda": JelinskiMoranda,
+        "goel-okumoto": partial(Nhpp, curve=curves.Exponential()),
+        "delayed-s": partial(Nhpp, curve=curves.SShaped()),
+        "enhpp-weibull": partial(Nhpp, curve=curves.Weibull()),
+        "enhpp-log-logistic": partial(Nhpp, curve=curves.LogLogistic()),
+        "power-law": partial(Nhpp, curve=curves.PowerLaw()),
+        "littlewood-verrall": partial(LittlewoodVerrall, power=1),
+        "littlewood-verrall-quadratic": partial(LittlewoodVerrall, power=2),
+    }
+)
+SAME_CURVE: Mapping[str, str] = MappingProxyType(
+    {
+        "musa-basic": "goel-okumoto",
+        "enhpp-exponential": "goel-okumoto",
+        "enhpp-s-shaped": "delayed-s",
+    }
+)
+
+
+def best_fit(name: str, data: FailureData) -> Fit:
+    """The highest likelihood of a model, even where its parameters are infinite."""
+    if data.failures < FEWEST_FAILURES:
+        raise CannotFit(f"needs at least {FEWEST_FAILURES} failures")
+    if data.counts is None and len(np.unique(data.times)) < 3:
+        raise CannotFit("needs failures at three or more different times")
+    return maximise(DISTINCT[SAME_CURVE.get(name, name)](data))
+
+
+def fit_model(name: str, data: FailureData) -> Fit:
+    """The maximum-likelihood fit. Raises CannotFit unless there is a finite one.
+
+    >>> data = FailureData.from_gaps([1, 2, 2, 5, 4, 9, 15, 30])
+    >>> round(fit_model("goel-okumoto", data).parameters["a"], 1)
+    8.6
+    """
+    fit = best_fit(name, data)
+    if fit.objection:
+        raise CannotFit(fit.objection)
+    return fit
+
+
+def named_parameters(name: str, fit: Fit, reduction: float, detection: float) -> dict[str, float]:
+    """The parameters as the named model states them, given Musa's B and the enhanced NHPP's K."""
+    parameters = fit.parameters
+    if name == "musa-basic":
+        a, b = parameters.values()
+        return {"nu0": a, "lambda0": a * b, "B": reduction}
+    if name.startswith("enhpp-"):
+        return {**parameters, "a": parameters["a"] / detection, "K": detection}
+    return parameters
