@@ -41,7 +41,11 @@ class Curve(ABC):
         if len(shape) == 1:
             return {"a": total, "b": float(np.expm1(shape[0])) / end}
         exponent = float(np.exp(shape[1]))
-        return {"a": total, "b": float(np.expm1(shape[0]) ** (1 / exponent)) / end, "k": exponent}
+        return {
+            "a": total,
+            "b": float(np.expm1(shape[0]) ** (1 / exponent)) / end,
+            "shape": exponent,
+        }
 
 
 def _log_z(shape: Any, log_time: Any) -> Any:
@@ -131,4 +135,4 @@ class PowerLaw(Curve):
         return np.log(shape[0]) + (shape[0] - 1) * log_time
 
     def parameters(self, shape: Any, total: float, end: float) -> dict[str, float]:
-        return {"a": total / end ** shape[0], "k": shape[0]}
+        return {"a": total / end ** shape[0], "shape": shape[0]}
