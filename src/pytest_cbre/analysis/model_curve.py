@@ -3,23 +3,52 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 
 from pytest_cbre.config.intensity import SECONDS_IN, IntensitySettings
+from pytest_cbre.errors import CbreError
 from pytest_cbre.models.intensity import ConstantRate, Curve, GrowthCurve
 
 
 def intensity_curve(settings: IntensitySettings) -> Curve:
     """Reads and fits the failure data, if the settings name any."""
-    unit, parameters, tested = SECONDS_IN[settings.unit], settings.parameters, settings.tested
+    unit = SECONDS_IN[settings.unit]
     if settings.model == "constant":
-        return ConstantRate(parameters["rate"] / unit)
-    return _growth_curve(settings.model, parameters, unit, tested or 0.0)
+        return ConstantRate(settings.parameters["rate"] / unit)
+    if settings.data is None:
+        curve = _growth_curve(settings.model, settings.parameters, unit)
+    else:
+        curve = _fitted_curve(settings.model, settings.data, unit)
+    return curve if settings.tested is None else replace(curve, tested=settings.tested * unit)
 
 
-def _growth_curve(model: str, parameters: Mapping[str, float], unit: float, tested: float) -> Curve:
-    if model == "musa-basic":
+def _growth_curve(model: str, parameters: Mapping[str, float], unit: float) -> GrowthCurve:
+    if "nu0" in parameters:
         faults, rate = parameters["nu0"], parameters["lambda0"] / parameters["nu0"]
     else:
         faults, rate = parameters["a"], parameters["b"]
     family = {"delayed-s": "delayed-s", "enhpp-log-logistic": "log-logistic"}.get(model, "weibull")
-    return GrowthCurve(family, faults, rate / unit, parameters.get("shape", 1.0), tested * unit)
+    return GrowthCurve(family, faults, rate / unit, parameters.get("k", 1.0))
+
+
+def _fitted_curve(model: str, path: Path, unit: float) -> GrowthCurve:
+    # These bring in scipy, which no other intensity needs.
+    from pytest_cbre.config.failure_file import read_failure_data
+    from pytest_cbre.config.failures import headings
+    from pytest_cbre.models.growth.catalogue import fit_model
+    from pytest_cbre.models.growth.model import CannotFit
+
+    try:
+        data = read_failure_data(path)
+        parameters = fit_model(model, data).parameters
+    except CannotFit as error:
+        raise CbreError(f"{path}: {model} {error}; give the intensity as a constant rate") from None
+    except CbreError as error:
+        if " --" not in str(error):
+            raise
+        hint = "that is an option of cbre growth, whose fitted parameters can replace the data"
+        raise CbreError(f"{error} ({hint})") from None
+    if data.unit:  # the file has dates, or names its own unit
+        unit = headings.SECONDS_IN[data.unit]
+    return replace(_growth_curve(model, parameters, unit), tested=data.end * unit)

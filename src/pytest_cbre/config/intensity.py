@@ -32,8 +32,8 @@ _PARAMETERS = MappingProxyType(
         "goel-okumoto": ("a", "b"),
         "delayed-s": ("a", "b"),
         "musa-basic": ("nu0", "lambda0"),
-        "enhpp-weibull": ("a", "b", "shape"),
-        "enhpp-log-logistic": ("a", "b", "shape"),
+        "enhpp-weibull": ("a", "b", "k"),
+        "enhpp-log-logistic": ("a", "b", "k"),
     }
 )
 

@@ -1,8 +1,8 @@
 """The path-based estimate of a chain, from simulated paths.
 
-The mean exposure of each part is known exactly, since its number of uses is geometric once it
-is reached. Correcting the sample by it removes the sampling error to first order in the failure
-probabilities, and keeps rare parts in the estimate.
+A part's risk, its chance of failing in a run were nothing else to fail, is known exactly, since
+its number of uses is geometric once it is reached. Correcting the sample by the risks removes the
+sampling error to first order in the failure probabilities, and keeps rare parts in the estimate.
 """
 
 from __future__ import annotations
@@ -52,27 +52,29 @@ class ChainPaths:
         """Whether any run can use a part twice. If not, the DOI has no effect."""
         return bool(self._streak.max() > 1 + 1e-14)
 
-    def correction(self, paths: PathModel) -> Floats:
-        """Each part's true mean exposure over its mean in the sample."""
-        return _ratio(
-            _exposure(self._uses, self._streak, paths.doi), paths.exposure.column_sums(self.weights)
-        )
+    def correction(self, paths: PathModel, reliability: Floats) -> Floats:
+        """Each part's true risk over its risk in the sample."""
+        hazard, exposure = _hazard(reliability), paths.exposure
+        risks = replace(exposure, values=-np.expm1(-exposure.values * hazard[exposure.columns]))
+        true = _risk(self._uses, self._streak, hazard, paths.doi)
+        return _ratio(true, risks.column_sums(self.weights))
 
     def row_effects(self, paths: PathModel, reliability: Floats, most: int) -> Floats:
         """For draws of the transition probabilities, the factor on the chance of failure.
 
-        Each part's share of the failures is taken to grow with its mean exposure. A large chain
-        gets fewer than ``most`` draws.
+        Each part's share of the failures is taken to grow with its risk. A large chain gets
+        fewer than ``most`` draws.
         """
-        steps, exposure = self._steps, paths.exposure
+        steps, exposure, hazard = self._steps, paths.exposure, _hazard(reliability)
         hazards = exposure.values * hazard_of(reliability)[exposure.columns]
         totals = add_up(exposure.rows, hazards, exposure.shape[0])
         per_hazard = _ratio(-np.expm1(-totals), totals) * self.weights
         blame = add_up(exposure.columns, hazards * per_hazard[exposure.rows], exposure.shape[1])
-        blame = blame * self.correction(paths)
+        blame = blame * self.correction(paths, reliability)
         if not blame.any() or np.isinf(steps.concentration).all():
             return np.ones(most)
-        per_exposure = _ratio(blame / blame.sum(), _exposure(self._uses, self._streak, paths.doi))
+        risk = _risk(self._uses, self._streak, hazard, paths.doi)
+        per_risk = _ratio(blame / blame.sum(), risk) * (blame > 0)
 
         rng, entries = np.random.default_rng(SEED + 1), steps.states**2
         effects = np.empty(min(most, int(_WORK // entries)))
@@ -81,7 +83,7 @@ class ChainPaths:
             probability = draw_rows(steps, min(batch, len(effects) - done), rng)
             matrices = drawn_matrices(steps, np.ones((len(probability), steps.states)), probability)
             uses, streak = self._use(np.linalg.inv(matrices).astype(np.float64), probability)
-            effects[done : done + batch] = _exposure(uses, streak, paths.doi) @ per_exposure
+            effects[done : done + batch] = _risk(uses, streak, hazard, paths.doi) @ per_risk
         return effects
 
     def _use(self, fundamental: Floats, probability: Floats) -> tuple[Floats, Floats]:
@@ -106,14 +108,19 @@ class ChainPaths:
         return visits.beside(taken.keep_columns(steps.interface < 1))
 
 
-def _exposure(uses: Floats, streak: Floats, doi: float) -> Floats:
-    """The mean of min(uses, doi)."""
-    if math.isinf(doi):
-        return uses
-    whole = math.floor(doi)
-    log_beyond = min(whole, 1e300) * np.log1p(-np.minimum(1 / streak, 1 - 1e-16))
-    exposure: Floats = uses * (np.exp(log_beyond) * (doi - whole) / streak - np.expm1(log_beyond))
-    return exposure
+def _hazard(reliability: Floats) -> Floats:
+    """Never quite 0, so that a ratio of risks has its limit for a perfect part."""
+    return np.maximum(hazard_of(reliability), 1e-100)
+
+
+def _risk(uses: Floats, streak: Floats, hazard: Floats, doi: float) -> Floats:
+    """The mean of 1 - R ^ min(uses, doi), where a part once used is used ``streak`` times."""
+    fraction, whole = math.modf(min(doi, 1e200))
+    log_again = np.log1p(-np.minimum(1 / streak, 1 - 1e-16)) - hazard
+    in_whole_uses = -np.expm1(-hazard) * (np.expm1(whole * log_again) / np.expm1(log_again))
+    in_the_rest = np.exp(whole * log_again) * -np.expm1(-fraction * hazard)
+    risk: Floats = uses / streak * (in_whole_uses + in_the_rest)
+    return risk
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:

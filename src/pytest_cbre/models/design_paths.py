@@ -60,7 +60,8 @@ class PathEstimator:
         reliability = model.reliability(self._parts.mean)
         if isinstance(self._paths, ListedPaths):
             return reliability
-        corrected = reliability - self._gains(model) @ (self._paths.correction(model) - 1)
+        scale = self._paths.correction(model, self._parts.mean)
+        corrected = reliability - self._gains(model) @ (scale - 1)
         # Capping visits can only help, so the Markov figure is an exact floor.
         return float(np.clip(corrected, self._markov, 1))
 
@@ -75,7 +76,7 @@ class PathEstimator:
             slopes, perfect = markov.sensitivity or {}, markov.if_perfect or {}
             return PathResult(reliability, interval, doi, by_doi, slopes, perfect)
         paths, model = self._paths, self._model(doi)
-        scale = paths.correction(model) if isinstance(paths, ChainPaths) else 1.0
+        scale = paths.correction(model, self._parts.mean) if isinstance(paths, ChainPaths) else 1.0
         return PathResult(
             reliability,
             self._interval(model, reliability, confidence),
