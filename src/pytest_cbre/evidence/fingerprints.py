@@ -34,7 +34,7 @@ def fingerprint(
         if name == "*"
     }
 
-    # Sets, so that a second, identical copy of the package changes nothing.
+    # Sets, so that an installed copy counts only where it differs.
     parts: defaultdict[int, set[str]] = defaultdict(set)
     functions: defaultdict[str, set[str]] = defaultdict(set)
     unplaced = parts[NO_COMPONENT]
@@ -69,9 +69,13 @@ def _summaries(
     hasher = SyntaxHasher()
     summaries: dict[str, Summary] = {}
     entries: dict[str, str] = {}
-    for path in components.files:
+    seen = set()
+    for path, module in components.files.items():
         source = read_source(path)
         key = blake2b(source, digest_size=16, person=_VERSION).hexdigest()
+        if (module, key) in seen:  # the installed copy of a file
+            continue
+        seen.add((module, key))
         # A damaged entry is only a missing one.
         with suppress(KeyError, TypeError, ValueError):
             entries[key] = entries.get(key) or cache[key]
