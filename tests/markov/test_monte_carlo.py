@@ -47,7 +47,7 @@ def test_progress_counts_to_the_end_and_changes_nothing():
 def test_iterating_agrees_with_factorising(monkeypatch, rounds):
     chain = replace(random_chain(1, 25, density=0.2), concentration=np.full(25, 2.0))
     direct = monte_carlo(chain, samples=200)
-    monkeypatch.setattr(module, "_LARGEST_DIRECT", 0)
+    monkeypatch.setattr(module, "LARGEST_DIRECT", 0)
     monkeypatch.setattr(krylov, "_MOST_ROUNDS", rounds)
     if rounds > 1:
         monkeypatch.delattr(module, "_solve_each")

@@ -10,7 +10,7 @@ from markov_examples import FOUR_PATHS, PAPER, chain_of, random_chain, walk
 
 from pytest_cbre import Model
 from pytest_cbre.analysis.model_export import model_from_chain
-from pytest_cbre.models import simulate
+from pytest_cbre.models import chain_paths, simulate
 from pytest_cbre.models.uncertain import Betas
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -65,8 +65,14 @@ def test_estimate_and_interval_of_a_loop():
     assert cbre.interval == pytest.approx(np.quantile(draws, [0.005, 0.995]), abs=0.02)
 
 
-def test_uncertain_transitions_alone_give_an_interval():
-    model = Model(chain_of((1, 0, {2: (0.5, 1 / 12)}), (0.8, 0, {2: 0.9})))
+@pytest.mark.parametrize("largest_direct", [99, 0])
+@pytest.mark.parametrize(("component", "interface"), [(0.8, 1), (1, 0.8)])
+def test_uncertain_transitions_alone_give_an_interval(
+    monkeypatch, largest_direct, component, interface
+):
+    monkeypatch.setattr(chain_paths, "LARGEST_DIRECT", largest_direct)
+    description = chain_of((1, 0, {2: (0.5, 1 / 12)}), (component, 0, {2: 0.9}))
+    model = Model({**description, "interfaces": {"c1 -> c2": interface}})
     # The branch probability is uniform, and the reliability 1 - 0.2 p.
     assert model.analyse(doi=1, confidence=0.9).cbre.interval == pytest.approx((0.81, 0.99), 0.005)
 

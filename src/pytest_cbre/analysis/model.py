@@ -33,8 +33,8 @@ class Model:
 
     References: Cheung, "A User-Oriented Software Reliability Model"; Krishnamurthy and Mathur,
     "On the Estimation of Reliability of a Software System Using Reliabilities of its Components";
-    Goseva-Popstojanova and Kamavaram, "Assessing Uncertainty in Reliability of Component-Based
-    Software Systems".
+    Goseva-Popstojanova and Kamavaram, "Software Reliability Estimation under Uncertainty:
+    Generalization of the Method of Moments".
 
     >>> model = Model({
     ...     "start": "api",

@@ -13,13 +13,20 @@ from dataclasses import replace
 import numpy as np
 
 from pytest_cbre.models.chain import Chain
-from pytest_cbre.models.markov import flawless
-from pytest_cbre.models.monte_carlo import SEED, draw_rows, drawn_matrices
+from pytest_cbre.models.markov import Solution, flawless
+from pytest_cbre.models.monte_carlo import (
+    LARGEST_DIRECT,
+    SEED,
+    draw_rows,
+    drawn_matrices,
+    failure_draws,
+)
 from pytest_cbre.models.paths import PathModel, hazard_of
 from pytest_cbre.models.simulate import simulate
 from pytest_cbre.models.sparse import Floats, Ints, Sparse, add_up
+from pytest_cbre.models.uncertain import Betas
 
-_WORK = 6e7  # matrix entries over all draws of the transition probabilities
+_WORK = 2e7  # matrix entries over all draws of the transition probabilities
 _BATCH_ENTRIES = 1_000_000
 
 
@@ -27,6 +34,7 @@ class ChainPaths:
     """Simulated paths. Their parts are the components, then the interfaces that can fail."""
 
     def __init__(self, chain: Chain) -> None:
+        self._chain = chain
         self._steps = steps = chain.steps
         self._faulty = np.flatnonzero(steps.interface < 1)
         self.interfaces: Floats = steps.interface[self._faulty]
@@ -73,6 +81,8 @@ class ChainPaths:
         blame = blame * self.correction(paths, reliability)
         if not blame.any() or np.isinf(steps.concentration).all():
             return np.ones(most)
+        if steps.states > LARGEST_DIRECT:
+            return self._effects_by_uses(blame / blame.sum())[:most]
         risk = _risk(self._uses, self._streak, hazard, paths.doi)
         per_risk = _ratio(blame / blame.sum(), risk) * (blame > 0)
 
@@ -85,6 +95,18 @@ class ChainPaths:
             uses, streak = self._use(np.linalg.inv(matrices).astype(np.float64), probability)
             effects[done : done + batch] = _risk(uses, streak, hazard, paths.doi) @ per_risk
         return effects
+
+    def _effects_by_uses(self, blame: Floats) -> Floats:
+        """The same without an inverse for each draw: blame grows with uses, which errs wide."""
+        chain = self._chain
+        # So seldom does this chain fail that its chance of doing so is linear in the uses.
+        kept = 1 - np.minimum(0.01 * _ratio(blame, self._uses) * (blame > 0), 1)
+        interfaces = np.ones_like(chain.interfaces)
+        interfaces[(chain.interfaces < 1) & (chain.edges.values > 0)] = kept[chain.size :]
+        components = Betas(kept[: chain.size], np.zeros(chain.size))
+        linear = replace(chain, interfaces=interfaces, reliabilities=components)
+        at_mean = Solution(linear, invert=True)
+        return failure_draws(linear, at_mean=at_mean) / (1 - at_mean.reliability)
 
     def _use(self, fundamental: Floats, probability: Floats) -> tuple[Floats, Floats]:
         """Each part's mean uses in a run, and in a run that uses it at all."""

@@ -70,16 +70,17 @@ class PathEstimator:
     ) -> PathResult:
         by_doi = {degree: self.reliability(degree) for degree in sorted({*DOI_GRID, doi})}
         reliability = by_doi[doi]
+        varies = markov.variance_shares is not None or self._parts.variance.any()
         if self._equals_markov(doi):
             draws = markov.monte_carlo
-            interval = draws.interval if draws and markov.variance_shares else None
+            interval = draws.interval if draws and varies else None
             slopes, perfect = markov.sensitivity or {}, markov.if_perfect or {}
             return PathResult(reliability, interval, doi, by_doi, slopes, perfect)
         paths, model = self._paths, self._model(doi)
         scale = paths.correction(model, self._parts.mean) if isinstance(paths, ChainPaths) else 1.0
         return PathResult(
             reliability,
-            self._interval(model, reliability, confidence),
+            self._interval(model, reliability, confidence) if varies else None,
             doi,
             by_doi,
             by_name(names, model.sensitivity(self._parts.mean) * scale),
@@ -104,8 +105,6 @@ class PathEstimator:
         effects: Floats = np.ones(count)
         if isinstance(paths, ChainPaths):
             effects = paths.row_effects(model, parts.mean, count)
-        if not parts.variance.any() and np.allclose(effects, 1, rtol=1e-12, atol=0):
-            return None
         draws = parts.draw(len(effects), np.random.default_rng(SEED))
         failure = 1 - model.reliability_samples(np.vstack([parts.mean, draws]))
         # Of many paths only some are evaluated, so the draws are centred on the full estimate.

@@ -1,8 +1,8 @@
 """The mean and variance of a chain's reliability, by Taylor series with exact derivatives.
 
-Goseva-Popstojanova and Kamavaram, "Assessing Uncertainty in Reliability of Component-Based
-Software Systems". The rows and the reliabilities are independent of each other, so only the
-Hessian's blocks within each of them count, and those are never formed.
+Goseva-Popstojanova and Kamavaram, "Software Reliability Estimation under Uncertainty:
+Generalization of the Method of Moments". The rows and the reliabilities are independent of each
+other, so only the Hessian's blocks within each of them count, and those are never formed.
 """
 
 from __future__ import annotations

@@ -21,7 +21,8 @@ _QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _MOST_DRAWS, _FEWEST_DRAWS = 20_000, 200
 _WORK = 1e8  # matrix entries over all draws
 _BATCH_ENTRIES = 2_000_000
-_LARGEST_DIRECT = 500  # states; beyond, iterating from the mean chain's inverse is faster
+# From 100 states OpenBLAS uses threads, which on a busy machine stall each small factorisation.
+LARGEST_DIRECT = 99
 # A draw can all but close a loop. This chance of ending keeps its equations solvable.
 _LEAK = 1e-14
 
@@ -56,11 +57,28 @@ def monte_carlo(
     at_mean: Solution | None = None,
 ) -> MonteCarlo:
     """Draw ``samples`` chains, by default fewer the larger the chain is, and solve each."""
+    failure = failure_draws(chain, samples, progress, at_mean)
+    draws = 1 - failure
+    return MonteCarlo(
+        mean=1 - float(failure.mean()),
+        variance=float((failure - failure[0]).var()),
+        samples=len(draws),
+        quantiles={level: float(np.quantile(draws, level)) for level in _QUANTILES},
+        interval=central_interval(draws, confidence),
+    )
+
+
+def failure_draws(
+    chain: Chain,
+    samples: int | None = None,
+    progress: Progress | None = None,
+    at_mean: Solution | None = None,
+) -> Floats:
     steps, rng = chain.steps, np.random.default_rng(SEED)
     entries = steps.states**2 + 10 * len(steps.sources)
     total = samples or int(np.clip(_WORK // entries, _FEWEST_DRAWS, _MOST_DRAWS))
     inverse = None
-    if steps.states > _LARGEST_DIRECT:
+    if steps.states > LARGEST_DIRECT:
         inverse = (at_mean or Solution(chain, invert=True)).fundamental
     batch = max(1, _BATCH_ENTRIES // (entries if inverse is None else len(steps.sources)))
     failure: Floats = np.empty(total)
@@ -74,15 +92,7 @@ def monte_carlo(
         )
         if progress:
             progress(done + count, total)
-    failure = np.clip(failure, 0, 1)
-    draws = 1 - failure
-    return MonteCarlo(
-        mean=1 - float(failure.mean()),
-        variance=float((failure - failure[0]).var()),
-        samples=total,
-        quantiles={level: float(np.quantile(draws, level)) for level in _QUANTILES},
-        interval=central_interval(draws, confidence),
-    )
+    return np.clip(failure, 0, 1)
 
 
 def draw_rows(steps: Steps, count: int, rng: np.random.Generator) -> Floats:
