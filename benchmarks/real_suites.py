@@ -1,0 +1,67 @@
+"""The open-source suites that the tracers are measured on, and running pytest in them."""
+
+import os
+import resource
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+from pytest_cbre.errors import CbreError
+from pytest_cbre.tracing.factory import TRACER_NAMES, create_tracer
+
+HERE = Path(__file__).resolve().parent
+CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "cbre-suites"
+RELEASES = {"jinja2": "3.1.6", "sqlparse": "0.5.3", "mistune": "3.1.3"}
+
+
+class Suite(NamedTuple):
+    package: str
+    folder: Path
+
+    def pytest(self, *options, **variables):
+        """Run the suite with no plugin but those named, and return its CPU seconds."""
+        environment = {
+            **os.environ,
+            "PYTHONPATH": os.pathsep.join(map(str, [self.folder / "src", self.folder, HERE])),
+            "PYTHONPYCACHEPREFIX": str(self.folder.parent / "bytecode"),
+            "PYTHONHASHSEED": "0",
+            "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
+            **variables,
+        }
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
+        command = [sys.executable, "-m", "pytest", "-q", *options, "tests"]
+        before = _cpu_of_children()
+        done = subprocess.run(command, cwd=self.folder, env=environment, capture_output=True)
+        if done.returncode:
+            output = (done.stdout + done.stderr).decode(errors="replace")[-3000:]
+            sys.exit(f"{self.package}: pytest {' '.join(options)} failed\n{output}")
+        return _cpu_of_children() - before
+
+
+def copy_suite(package, scratch):
+    """A copy of the package's source release, which is downloaded once."""
+    release = f"{package}-{RELEASES[package]}"
+    if not (CACHE / release).is_dir():
+        download = ["download", "--quiet", "--no-deps", "--no-binary", package, "--dest", CACHE]
+        requirement = f"{package}=={RELEASES[package]}"
+        subprocess.run([sys.executable, "-m", "pip", *download, requirement], check=True)
+        shutil.unpack_archive(CACHE / f"{release}.tar.gz", CACHE)
+    return Suite(package, shutil.copytree(CACHE / release, Path(scratch, package)))
+
+
+def available_tracers():
+    """Slowest first."""
+    names = []
+    for name in TRACER_NAMES[1:]:
+        try:
+            names.append(create_tracer(name, lambda code, namespace: -1, 0).name)
+        except CbreError:
+            continue
+    return names
+
+
+def _cpu_of_children():
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime

@@ -1,0 +1,68 @@
+"""A pytest plugin that finds the components and traces each test, with no analysis or data file."""
+
+import gc
+import pickle
+
+import pytest
+
+from pytest_cbre.config.settings import Settings
+from pytest_cbre.tracing.children import ChildProcesses, merged
+from pytest_cbre.tracing.discovery import discover
+from pytest_cbre.tracing.factory import create_tracer
+
+
+def pytest_addoption(parser):
+    parser.addoption("--tracer")
+    parser.addoption("--timing", action="store_true")
+    parser.addoption("--traces-to", help="a file for the traces, by test")
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(TracingAlone(config))
+
+
+class TracingAlone:
+    def __init__(self, config):
+        self.option = option = config.option
+        components = discover(config.rootpath, Settings())
+        count = len(components.names)
+        self.tracer = create_tracer(option.tracer, components.resolve, count, timing=option.timing)
+        self.children = ChildProcesses(self.tracer, components, timing=option.timing)
+        self.traces = {}
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtestloop(self):
+        self.tracer.start()
+        self.children.start()
+        try:
+            return (yield)
+        finally:
+            self.children.stop()
+            self.tracer.stop()
+            if self.option.traces_to:
+                with open(self.option.traces_to, "wb") as file:
+                    pickle.dump(self.traces, file)
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_protocol(self, item):
+        if self.option.traces_to:
+            # The collector runs finalisers at moments that depend on the tracer's own allocations.
+            gc.disable()
+            gc.collect(0)
+        self.recording = self.tracer.new_recording()
+        result = yield
+        trace, partial = self.recording.trace(), self.recording.partial
+        if news := self.children.collect():
+            trace, partial = merged(trace, news[0]), partial or news[1]
+        self.traces[item.nodeid] = (trace, partial)
+        return result
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_call(self):
+        self.tracer.record_into(self.recording)
+        try:
+            return (yield)
+        finally:
+            self.tracer.record_into(None)
+
+    pytest_runtest_setup = pytest_runtest_teardown = pytest_runtest_call
