@@ -1,0 +1,1 @@
+"""A small web shop. All amounts are whole cents."""
