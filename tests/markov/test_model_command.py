@@ -64,7 +64,7 @@ def test_what_if_with_two_reports(cbre_model):
         (["--what-if", "c1=99"], "write 99%"),
         (["--doi", "0"], "at least 1"),
         (["--report", "jsno"], "did you mean 'json'"),
-        (["--report", "json:./model.toml"], "would overwrite the model"),
+        (["--report", "json:./model.toml"], "would overwrite"),
         (["--report", "term", "--json"], "the same place"),
         (["--report", "json:model.toml/out"], "cannot be written"),
     ],
