@@ -122,8 +122,14 @@ def test_the_childs_own_path_and_sitecustomize_are_untouched(session, tmp_path):
     (tmp_path / "extra").mkdir()
     (tmp_path / "extra" / "sitecustomize.py").write_text("print('theirs')")
     environment = {**os.environ, "PYTHONPATH": str(tmp_path / "extra")}
-    output = run("a(); print('pytest_cbre' in sys.modules)", env=environment)
-    assert (output, session.collect()) == ("theirs\nFalse\n", "a")
+    assert (run("a()", env=environment), session.collect()) == ("theirs\n", "a")
+
+
+def test_the_child_finds_nothing_imported_but_threading(session):
+    script = "a(); print(sorted(set(sys.modules) - {'threading'})); import json, re, typing"
+    untraced = {key: value for key, value in os.environ.items() if key != FOLDER_VARIABLE}
+    assert run(script) == run(script, env=untraced)
+    assert session.collect() == "a"
 
 
 @fastest_tracer

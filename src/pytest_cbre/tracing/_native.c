@@ -65,8 +65,10 @@ remembered(Counter *self, PyObject *code)
 }
 
 static int
-ask(Counter *self, PyObject *code, PyFrameObject *frame)
+ask(Counter *self, PyFrameObject *frame)
 {
+    PyObject *code = (PyObject *)PyFrame_GetCode(frame);
+    Py_DECREF(code); /* the frame keeps it alive */
     PyObject *globals = PyFrame_GetGlobals(frame);
     PyObject *answer = PyObject_CallFunctionObjArgs(self->classify, code, globals, NULL);
     if (answer == NULL && PyErr_ExceptionMatches(PyExc_RecursionError)) {
@@ -98,7 +100,7 @@ component_of(Counter *self, Recording *recording, PyFrameObject *frame)
 {
     PyObject *code = (PyObject *)PyFrame_GetCode(frame);
     int component = remembered(self, code);
-    if (component == UNKNOWN && (component = ask(self, code, frame)) == UNKNOWN) {
+    if (component == UNKNOWN && (component = ask(self, frame)) == UNKNOWN) {
         discard(recording_miss(recording, NULL));
         component = NO_COMPONENT;
     }
@@ -226,6 +228,19 @@ current_recording(Counter *self)
     return NULL;
 }
 
+/* These two are troubles of our own. Any other exception came from the program's signal handlers,
+ * Ctrl-C included, while we were running Python code, and is theirs to raise. */
+static int
+clear_own_error(void)
+{
+    int ours = PyErr_ExceptionMatches(PyExc_RecursionError)
+               || PyErr_ExceptionMatches(PyExc_MemoryError);
+    if (ours) {
+        PyErr_Clear();
+    }
+    return ours;
+}
+
 /* `frame` may be NULL for the running one, which is dear to make and often not needed. */
 static int
 handle(Counter *self, Event event, PyCodeObject *code, PyFrameObject *frame)
@@ -238,11 +253,7 @@ handle(Counter *self, Event event, PyCodeObject *code, PyFrameObject *frame)
         frame = PyEval_GetFrame();
     }
     int status = frame == NULL ? 0 : count(self, recording, event, code, frame);
-    /* These two are troubles of our own. Anything else came from the program's signal handlers,
-     * Ctrl-C included, while we were running Python code, and is theirs to raise. */
-    if (status < 0 && (PyErr_ExceptionMatches(PyExc_RecursionError)
-                       || PyErr_ExceptionMatches(PyExc_MemoryError))) {
-        PyErr_Clear();
+    if (status < 0 && clear_own_error()) {
         status = discard(recording_miss(recording, NULL));
     }
     Py_DECREF(recording);
@@ -323,8 +334,14 @@ monitor(Counter *self, PyObject *const *args, Py_ssize_t given, Event event, int
     if (given < 1 || !PyCode_Check(args[0])) {
         return PyErr_Format(PyExc_TypeError, "the first argument must be a code object");
     }
-    if (remembered(self, args[0]) != NO_COMPONENT) {
-        if (handle(self, event, (PyCodeObject *)args[0], NULL) < 0) {
+    /* Ask even while nothing is recorded, so as to hear no more of code in no component. */
+    int component = remembered(self, args[0]);
+    PyFrameObject *frame = component == UNKNOWN ? PyEval_GetFrame() : NULL;
+    if (frame != NULL && (component = ask(self, frame)) == FAILED && !clear_own_error()) {
+        return NULL;
+    }
+    if (component != NO_COMPONENT) {
+        if (handle(self, event, (PyCodeObject *)args[0], frame) < 0) {
             return NULL;
         }
     }

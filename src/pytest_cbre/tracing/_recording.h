@@ -4,6 +4,11 @@
 #define STEP_SIZE 14 /* trace.STEP, the largest of the packed entries */
 
 typedef struct {
+    int thread_rank;
+    int component;
+} Visit;
+
+typedef struct {
     PyObject_HEAD
     unsigned char *seen; /* our own memory, or the relay's */
     int component_count;
@@ -21,7 +26,7 @@ typedef struct {
     Table threads;    /* thread -> (its rank by first visit, its previous visit plus 1) */
     Table times;      /* component plus 1 -> nanoseconds */
     Table last_event; /* thread -> clock */
-    Table sequence;   /* (the thread's rank, the visit's number) -> component */
+    Visit *sequence;  /* the first visits; made at the first, with room for `sequence_limit` */
     int sequence_limit;
 } Recording;
 
@@ -47,6 +52,9 @@ recording_visit(Recording *self, int caller, int component)
         return discard(PyObject_CallMethod(
             self->relay, "visit", "Kii", (unsigned long long)thread, caller, component));
     }
+    if (self->sequence == NULL && !(self->sequence = PyMem_New(Visit, self->sequence_limit))) {
+        return discard(PyErr_NoMemory());
+    }
     int64_t *state = table_at(&self->threads, thread);
     if (state == NULL) {
         return -1;
@@ -61,13 +69,10 @@ recording_visit(Recording *self, int caller, int component)
     *count += 1;
     *state = (int64_t)(rank << 16 | (component + 1));
     self->seen[component] = 1;
-    if (++self->visit_count <= self->sequence_limit) {
-        int64_t *entry = table_at(&self->sequence, rank << 32 | self->visit_count);
-        if (entry == NULL) {
-            return -1;
-        }
-        *entry = component;
+    if (self->visit_count < self->sequence_limit) {
+        self->sequence[self->visit_count] = (Visit){(int)rank, component};
     }
+    self->visit_count++;
     return 0;
 }
 
@@ -115,9 +120,25 @@ put(char *place, int64_t number, int size)
     return place;
 }
 
-/* One field of a Trace, from one of the recording's tables. */
+/* Trace.sequence: each thread's visits in turn. */
 static PyObject *
-pack(Recording *self, const Table *table)
+pack_sequence(Recording *self)
+{
+    int length = (int)Py_MIN(self->visit_count, self->sequence_limit);
+    PyObject *packed = PyBytes_FromStringAndSize(NULL, 2 * length);
+    for (int rank = 1, done = 0; packed != NULL && done < length; rank++) {
+        for (int at = 0; at < length; at++) {
+            if (self->sequence[at].thread_rank == rank) {
+                put(PyBytes_AS_STRING(packed) + 2 * done++, self->sequence[at].component, 2);
+            }
+        }
+    }
+    return packed;
+}
+
+/* Trace.steps or Trace.times. */
+static PyObject *
+pack_table(Recording *self, const Table *table)
 {
     Cell *cells = table_sorted(table);
     char *start = PyMem_Malloc(table->used * STEP_SIZE + 1), *place = start;
@@ -128,9 +149,6 @@ pack(Recording *self, const Table *table)
                 place = put(place, (key >> shift & 0xFFFF) - 1, 2);
             }
             place = put(place, value, 8);
-        }
-        else if (table == &self->sequence) {
-            place = put(place, value, 2);
         }
         else if (self->seen[key - 1]) {
             place = put(put(place, key - 1, 2), value, 8);
@@ -149,8 +167,8 @@ recording_trace(Recording *self, PyObject *Py_UNUSED(no_arguments))
     if (self->relay != NULL) {
         return PyObject_CallMethod(self->relay, "trace", NULL);
     }
-    return PyObject_CallFunction(self->trace_type, "NNN", pack(self, &self->steps),
-                                 pack(self, &self->sequence), pack(self, &self->times));
+    return PyObject_CallFunction(self->trace_type, "NNN", pack_table(self, &self->steps),
+                                 pack_sequence(self), pack_table(self, &self->times));
 }
 
 /* The frames in `outer`, and the token in `binding`, can lead back to the recording. */
@@ -188,7 +206,7 @@ recording_dealloc(Recording *self)
     PyMem_Free(self->threads.cells);
     PyMem_Free(self->times.cells);
     PyMem_Free(self->last_event.cells);
-    PyMem_Free(self->sequence.cells);
+    PyMem_Free(self->sequence);
     Py_TYPE(self)->tp_free(self);
 }
 

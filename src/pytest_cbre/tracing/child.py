@@ -62,15 +62,16 @@ class Uplink:
             register(after_in_child=self.connect)
 
 
-def begin() -> None:
+def begin(modules_before: set[str]) -> None:
     """Trace this process for the session that the environment names, if that is still running."""
     try:
         with suppress(OSError, ValueError):
             _trace(os.environ[FOLDER_VARIABLE])
     finally:
-        # The program may import this package for itself, and pytest warns of a plugin that is
-        # already imported. Our copy lives on in the hooks.
-        for name in [name for name in sys.modules if name.partition(".")[0] == "pytest_cbre"]:
+        # The program must find nothing imported on our account: it may check that, or have a
+        # module of the same name, and pytest warns of a plugin that is already there. Our copies
+        # live on in the hooks. Only ``threading`` has to be shared, for its hook.
+        for name in set(sys.modules) - modules_before - {"threading"}:
             del sys.modules[name]
 
 

@@ -51,7 +51,8 @@ class PythonCounter:
 
     def _on_event(self, frame: FrameType, event: str, arg: object) -> None:
         if event == "call":
-            if self._components.get(id(frame.f_code)) == NO_COMPONENT:
+            component = self._components.get(id(frame.f_code))
+            if component == NO_COMPONENT:
                 return
         elif arg is not _SETPROFILE and (self.clock is None or event != "return"):
             return
@@ -60,7 +61,7 @@ class PythonCounter:
             return
         try:
             if event == "call":
-                self._enter(recording, frame)
+                self._enter(recording, frame, component)
             elif event == "c_call":  # someone replaces this hook, and may put it back later
                 recording.miss()
             elif event == "return" and self.clock is not None:
@@ -68,8 +69,9 @@ class PythonCounter:
         except RecursionError:
             recording.partial = True  # there is no room for another call
 
-    def _enter(self, recording: Tally, frame: FrameType) -> None:
-        component = self._component(recording, frame)
+    def _enter(self, recording: Tally, frame: FrameType, component: int | None) -> None:
+        if component is None:
+            component = self._component(recording, frame)
         if component == NO_COMPONENT or (recording.outer and frame in recording.outer):
             return
         code = frame.f_code
@@ -104,12 +106,11 @@ class PythonCounter:
         known = self._components.get
         below = frame.f_back
         while below is not None:
-            if known(id(below.f_code)) != NO_COMPONENT:
-                if recording.outer and below in recording.outer:
-                    break
+            component = known(id(below.f_code))
+            if component is None:
                 component = self._component(recording, below)
-                if component != NO_COMPONENT:
-                    return component
+            if component != NO_COMPONENT:
+                return NO_COMPONENT if recording.outer and below in recording.outer else component
             below = below.f_back
         return NO_COMPONENT
 
