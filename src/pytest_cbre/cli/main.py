@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 from pytest_cbre.errors import CbreError
+from pytest_cbre.single_thread import import_numpy
 from pytest_cbre.text import printable
 
 T = TypeVar("T")
@@ -27,6 +28,7 @@ _COMMANDS = {
     "model": "analyse a model file",
     "growth": "fit reliability growth models to failure data",
 }
+_COMPUTING = ("report", "model", "growth")
 
 
 def option_type(parse: Callable[[Any], T]) -> Callable[[str], T]:
@@ -48,6 +50,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name, summary in _COMMANDS.items():
         subparser = subparsers.add_parser(name, help=summary, description=summary)
         if words[:1] == [name]:
+            if name in _COMPUTING:
+                import_numpy()
             command = import_module(f"pytest_cbre.cli.{name}")
             command.add_arguments(subparser)
     arguments = parser.parse_args(words)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 
 from pytest_cbre.config import tables
+from pytest_cbre.config.intensity import read_intensity
 from pytest_cbre.config.settings import ComponentSettings, Tally
 from pytest_cbre.config.tables import Table
 from pytest_cbre.text import suggestion
@@ -45,7 +46,7 @@ def read_component(components: Table, name: str, subdomains: Collection[str]) ->
         variance=_read_variance(table, reliability),
         prior=_read_prior(table.table("prior")) if "prior" in table else None,
         fail_under=table.get("fail_under", tables.probability, None),
-        intensity=table.table("intensity") if "intensity" in table else None,
+        intensity=read_intensity(table.table("intensity")) if "intensity" in table else None,
     )
 
 

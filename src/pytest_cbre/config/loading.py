@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -31,7 +31,7 @@ def confidence_level(value: Any) -> float:
     return confidence
 
 
-_PLAIN_KEYS = {
+_PLAIN_KEYS: dict[str, Callable[[Any], Any]] = {
     "source": tables.strings,
     "omit": tables.strings,
     "confidence": confidence_level,
@@ -42,6 +42,9 @@ _PLAIN_KEYS = {
     "xfail": tables.one_of("fail", "ignore"),
     "count": tables.one_of("auto", "statistical"),
     "wiring": tables.one_of("tested", "proven"),
+}
+OVERRIDABLE = {
+    key: _PLAIN_KEYS[key] for key in ("source", "confidence", "target_pfd", "fail_under", "doi")
 }
 _TABLE_KEYS = ("components", "interfaces", "subsystems", "profile")
 

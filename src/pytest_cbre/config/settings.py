@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from pytest_cbre.config.intensity import IntensitySettings
 from pytest_cbre.config.tables import Table
 
 
@@ -29,7 +30,7 @@ class ComponentSettings:
     variance: float = 0.0
     prior: tuple[float, float] | None = None  # alpha and beta
     fail_under: float | None = None
-    intensity: Table | None = None
+    intensity: IntensitySettings | None = None
 
 
 @dataclass(frozen=True)

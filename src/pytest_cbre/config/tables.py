@@ -177,3 +177,11 @@ def interface_ends(key: str) -> tuple[str, str]:
     if len(ends) != 2 or not all(ends):
         raise ValueError('must be written "caller -> callee"')
     return ends[0], ends[1]
+
+
+def supposed_reliability(text: str) -> tuple[str, float]:
+    """The component and the reliability of ``NAME=R``."""
+    name, _, value = text.rpartition("=")
+    if not name:
+        raise ValueError(f"must be written NAME=R, not {text!r}")
+    return name.strip(), probability(value)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from pytest_cbre.errors import CbreError
 
+DEFAULT_NAME = ".cbre"
 APPLICATION_ID = int.from_bytes(b"CBRE", "big")
 FORMAT_VERSION = 1
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ PASSED = "passed"
 FAILED = "failed"
 XFAILED = "xfailed"
 UNKNOWN = "unknown"  # recorded usage has no oracle
+FAILURES = (FAILED, XFAILED)
 
 # Outcomes that are only counted
 SKIPPED = "skipped"
@@ -38,6 +40,10 @@ class Demand(NamedTuple):
     repeats: int = 1
     seed: int | None = None  # None for draws that used no randomness
     indices: bytes = b""  # of the draws, as little-endian 64-bit numbers
+
+    @property
+    def failed(self) -> bool:
+        return self.outcome in FAILURES
 
 
 class Fingerprints(NamedTuple):
@@ -66,10 +72,19 @@ class Run:
     deselected: list[str] = field(default_factory=list)
     collected_paths: list[str] = field(default_factory=list)  # where every test was collected
     uncollected_paths: list[str] = field(default_factory=list)  # skipped or broken, under those
+    broken_paths: list[str] = field(default_factory=list)  # had a collection error
     shared_components: list[str] = field(default_factory=list)  # ran in wider-scoped fixtures
     shared_functions: list[str] = field(default_factory=list)
+    shared_elsewhere: list[str] = field(default_factory=list)  # in a child: functions unknown
+    without_functions: list[str] = field(default_factory=list)  # components with nothing to enter
     open_ended: list[str] = field(default_factory=list)  # statistical tests with no fixed count
     state: list[dict[str, str]] | None = None  # component, variable and test
     coverage: dict[str, list[list[str]]] | None = None
     warnings: list[str] = field(default_factory=list)
     demands: list[Demand] = field(default_factory=list)
+
+
+def replay_command(test: str, seed: int | None, index: int, subdomain: str | None) -> str:
+    """The command that runs one drawn demand again."""
+    demand = str(index) if subdomain is None else f"{index}:{subdomain}"
+    return shlex.join(["pytest", test, f"--cbre-seed={seed or 0}", f"--cbre-replay={demand}"])

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pytest_cbre.models.sparse import Floats, Sparse, add_up
+from pytest_cbre.models.sparse import Floats, Ints, Sparse, add_up
 
 _SMALLEST_RELIABILITY = 1e-300
 _PATHS_PER_SAMPLE = 500
@@ -66,19 +66,26 @@ class PathModel:
     def reliability_samples(self, samples: Floats) -> Floats:
         """The system's reliability for each row of part reliabilities.
 
-        Of many paths, a systematic sample is evaluated, and corrected by the exact mean hazard.
+        Of many paths only a sample is evaluated.
         """
-        chosen = np.flatnonzero(self.weights)
-        weights = self.weights[chosen]
-        if len(chosen) > _PATHS_PER_SAMPLE:
-            marks = (np.arange(_PATHS_PER_SAMPLE) + 0.5) / _PATHS_PER_SAMPLE
-            chosen, times = np.unique(
-                np.searchsorted(np.cumsum(self.weights), marks), return_counts=True
-            )
-            weights = times / _PATHS_PER_SAMPLE
-        hazards = hazard_of(samples)
+        chosen, weights = self._representative_paths(1 - samples.mean(axis=0))
         sampled = self.exposure.take_rows(chosen).dense()
-        failure = -np.expm1(-hazards @ sampled.T) @ weights
-        unsampled = self.exposure.column_sums(self.weights) - weights @ sampled
-        correction = (1 - failure) * ((1 - samples) @ unsampled)
-        return np.clip(1 - failure - correction, 0, 1)
+        failure = -np.expm1(-hazard_of(samples) @ sampled.T) @ weights
+        reliability: Floats = np.clip(1 - failure, 0, 1)
+        return reliability
+
+    def _representative_paths(self, pfd: Floats) -> tuple[Ints, Floats]:
+        """Paths sampled by their share of the failures, with weights that undo the preference."""
+        risk = -np.expm1(-self.exposure.dot(pfd)) + _SMALLEST_RELIABILITY**0.5
+        chosen, shares = systematic_sample(self.weights * risk, _PATHS_PER_SAMPLE)
+        return chosen, shares / risk[chosen]
+
+
+def systematic_sample(weights: Floats, most: int) -> tuple[Ints, Floats]:
+    """At most ``most`` positions, and weights for them that have the same sum."""
+    if np.count_nonzero(weights) <= most:
+        return np.flatnonzero(weights), weights[weights > 0]
+    reached = np.cumsum(weights)
+    marks = (np.arange(most) + 0.5) / most * reached[-1]
+    chosen, times = np.unique(np.searchsorted(reached, marks), return_counts=True)
+    return chosen, times / most * reached[-1]

@@ -1,0 +1,23 @@
+"""An Assessment as any kind of report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from pytest_cbre.analysis.assessment import Assessment
+from pytest_cbre.reports import terminal
+from pytest_cbre.reports.layout import json_text
+from pytest_cbre.reports.requests import ReportRequest
+
+
+def needs_thorough(requests: Iterable[ReportRequest]) -> bool:
+    """Whether any of the reports shows Monte Carlo and the components' intervals."""
+    return any(request.kind in ("json", "html") for request in requests)
+
+
+def render(kind: str, assessment: Assessment, *, verbose: bool) -> str:
+    if kind == "json":
+        from pytest_cbre.reports.json_report import document
+
+        return json_text(document(assessment))
+    return terminal.render(assessment, verbose=verbose)

@@ -1,0 +1,61 @@
+"""Check all that can be checked before a test runs, and register the hooks."""
+
+from __future__ import annotations
+
+import pytest
+
+from pytest_cbre.errors import CbreError
+from pytest_cbre.session.collection import CollectionWatcher
+from pytest_cbre.session.observer import Observer
+from pytest_cbre.session.options import read_options, read_settings, session_seed
+from pytest_cbre.session.probe import Probe
+from pytest_cbre.session.statistical import PLUGIN_NAME, StatisticalTests, run_untraced
+from pytest_cbre.text import printable
+from pytest_cbre.tracing.components import ComponentMap
+from pytest_cbre.tracing.discovery import discover
+
+# These run no test, or only a replay, so they must leave the data file alone.
+_NOT_MEASURED = (
+    "no_cbre",
+    "cbre_replay",
+    "collectonly",
+    "setuponly",
+    "setupplan",
+    "showfixtures",
+    "show_fixtures_per_test",
+    "markers",
+    "cacheshow",
+    "help",
+)
+
+
+def activate(config: pytest.Config) -> None:
+    try:
+        if any(config.getoption(name, None) for name in _NOT_MEASURED):
+            run_untraced(config)
+        else:
+            _register(config)
+    except CbreError as error:
+        raise pytest.UsageError(printable(str(error))) from None
+
+
+def _register(config: pytest.Config) -> None:
+    options, settings, seed = read_options(config), read_settings(config), session_seed(config)
+    from_controller = getattr(config, "workerinput", None)
+    if from_controller is None:
+        components = discover(config.rootpath, settings, config.getini("python_files"))
+    else:
+        components = ComponentMap.from_json(from_controller["cbre_components"])
+    probe = Probe(components, options.tracer, timing=options.timing)
+    observer = Observer(probe, detect_state=options.detect_state)
+    collection = CollectionWatcher(config, settings)
+    # A fresh seed added to earlier ones is one more look at a growing sample.
+    open_ended = options.append and config.getoption("cbre_seed") is None
+    statistical = StatisticalTests(config, seed, settings, observer, open_ended=open_ended)
+    plugins = {"cbre-observer": observer, "cbre-collection": collection, PLUGIN_NAME: statistical}
+    if from_controller is None:
+        from pytest_cbre.session.controller import Controller
+
+        plugins["cbre-controller"] = Controller(config, options, settings, probe, collection, seed)
+    for name, plugin in plugins.items():
+        config.pluginmanager.register(plugin, name)

@@ -1,0 +1,87 @@
+"""Which tests exist, and whether their markers make sense."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path, PurePosixPath
+from typing import TypedDict
+
+import pytest
+
+from pytest_cbre.config.settings import Settings
+from pytest_cbre.config.subdomains import SubdomainMatcher
+from pytest_cbre.errors import CbreError
+from pytest_cbre.session.identity import identity_of, marked_subdomain
+from pytest_cbre.session.schedule import read_marker
+from pytest_cbre.text import printable
+
+
+class Collected(TypedDict):
+    """Plain data, so that a worker can send it."""
+
+    deselected: list[str]
+    collected_paths: list[str]
+    uncollected_paths: list[str]
+    problems: list[str]
+
+
+class CollectionWatcher:
+    def __init__(self, config: pytest.Config, settings: Settings) -> None:
+        self._config = config
+        self._settings = settings
+        self._every_test: list[str] = []
+        self.collected = Collected(
+            deselected=[], collected_paths=[], uncollected_paths=[], problems=[]
+        )
+
+    def pytest_itemcollected(self, item: pytest.Item) -> None:
+        self._every_test.append(item.nodeid)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        config = self._config
+        selected = {identity_of(config, item.nodeid) for item in session.items}
+        every_test = {identity_of(config, nodeid) for nodeid in self._every_test}
+        inside, outside = _collected_paths(config)
+        self.collected = Collected(
+            deselected=sorted(every_test - selected),
+            collected_paths=inside,
+            uncollected_paths=outside,
+            problems=self._problems(session.items),
+        )
+        if hasattr(config, "workeroutput"):
+            config.workeroutput["cbre_collected"] = self.collected
+        elif self.collected["problems"]:
+            raise pytest.UsageError(*map(printable, self.collected["problems"]))
+
+    def _problems(self, items: list[pytest.Item]) -> list[str]:
+        """The first few markers and subdomains that are wrong."""
+        matcher = SubdomainMatcher(self._settings.profile)
+        problems = []
+        for item in items:
+            try:
+                matcher.subdomain_of(identity_of(self._config, item.nodeid), marked_subdomain(item))
+                read_marker(item)
+            except CbreError as error:
+                problems.append(str(error))
+        return problems[:3]
+
+
+def _collected_paths(config: pytest.Config) -> tuple[list[str], list[str]]:
+    """The paths in which a test that was not collected does not exist, and exceptions to them."""
+    if any(config.getoption(name, None) for name in ("lf", "pyargs", "ignore_glob")):
+        return [], []
+    root, start = config.rootpath, config.invocation_params.dir
+
+    def from_root(paths: list[str]) -> list[str]:
+        absolute = (Path(os.path.abspath(start / path)) for path in paths)
+        return [path.relative_to(root).as_posix() for path in absolute if path.is_relative_to(root)]
+
+    inside = from_root([path for path in config.args if "::" not in path])
+    ignored = from_root(config.getoption("ignore", None) or [])
+    if config.args_source != pytest.Config.ArgsSource.TESTPATHS or "." in inside:
+        return inside, ignored
+    # The whole suite: a test elsewhere is gone too, unless its file or folder is still there.
+    on_the_way = {folder for path in inside for folder in PurePosixPath(path).parents}
+    beside = {folder / name for folder in on_the_way for name in os.listdir(root / folder)}
+    return ["."], sorted({str(path) for path in beside - on_the_way} - set(inside)) + ignored
