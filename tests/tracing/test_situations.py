@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from tracing.tracer_kit import every_tracer
 
+import pytest_cbre.cli.traces  # noqa: F401  (before pytester, which forgets imports: numpy minds)
 from pytest_cbre.cli.main import main
 
 SITUATIONS = Path(__file__).with_name("situations.py").read_text()
@@ -104,7 +105,19 @@ def test_pytest_cov_and_the_tracer_are_both_right(run, pytester, name):
 
 @every_tracer
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-def test_forked_tests_and_their_children_are_credited_once(run, name):
+def test_forked_tests_and_their_children_are_credited_once(run, pytester, name):
+    # pytest-forked 1.7.5 cannot marshal the reports of pytest 9.2, with or without this plugin.
+    pytester.makeconftest(
+        """
+        import pytest_forked
+        serialize = pytest_forked.serialize_report
+        def with_plain_id(report):
+            fields = {**serialize(report), "nodeid": report.nodeid}
+            fields.pop("_id", None)
+            return fields
+        pytest_forked.serialize_report = with_plain_id
+        """
+    )
     suite = """
         import subprocess, sys
         from kit import a, b, c

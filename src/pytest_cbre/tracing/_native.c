@@ -54,6 +54,20 @@ is_set(PyObject *attribute)
     return attribute != NULL && attribute != Py_None;
 }
 
+/* A call that succeeds even when the program is at its recursion limit. */
+static PyObject *
+call(PyObject *function, PyObject *const *args, size_t given)
+{
+    PyObject *result = PyObject_Vectorcall(function, args, given, NULL);
+    if (result == NULL && PyErr_ExceptionMatches(PyExc_RecursionError)) {
+        PyErr_Clear();
+        Py_SetRecursionLimit(Py_GetRecursionLimit() + 50);
+        result = PyObject_Vectorcall(function, args, given, NULL);
+        Py_SetRecursionLimit(Py_GetRecursionLimit() - 50);
+    }
+    return result;
+}
+
 /* ---- From a frame to its component ---- */
 
 static inline int
@@ -70,14 +84,7 @@ ask(Counter *self, PyFrameObject *frame)
     PyObject *code = (PyObject *)PyFrame_GetCode(frame);
     Py_DECREF(code); /* the frame keeps it alive */
     PyObject *globals = PyFrame_GetGlobals(frame);
-    PyObject *answer = PyObject_CallFunctionObjArgs(self->classify, code, globals, NULL);
-    if (answer == NULL && PyErr_ExceptionMatches(PyExc_RecursionError)) {
-        /* The program is close to its limit, and our own calls must not count against it. */
-        PyErr_Clear();
-        Py_SetRecursionLimit(Py_GetRecursionLimit() + 50);
-        answer = PyObject_CallFunctionObjArgs(self->classify, code, globals, NULL);
-        Py_SetRecursionLimit(Py_GetRecursionLimit() - 50);
-    }
+    PyObject *answer = call(self->classify, (PyObject *[]){code, globals}, 2);
     Py_DECREF(globals);
     if (answer == NULL) {
         return FAILED;
@@ -159,7 +166,7 @@ is_resuming(PyCodeObject *code, PyFrameObject *frame)
 static int
 charge(Counter *self, Recording *recording, int running)
 {
-    PyObject *reading = PyObject_CallNoArgs(self->clock);
+    PyObject *reading = call(self->clock, NULL, 0);
     long long now = reading == NULL ? -1 : PyLong_AsLongLong(reading);
     Py_XDECREF(reading);
     return PyErr_Occurred() ? -1 : recording_charge(recording, running, now);
