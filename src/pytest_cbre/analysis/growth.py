@@ -23,6 +23,7 @@ from pytest_cbre.models.sparse import Floats
 
 MEASURED = "enhpp-measured"
 _RIVAL_AIC = 4.0  # models within this of the best are not ruled out
+_WORTH_SHOWING = 0.05  # fits are listed up to this p-value, though they give no answer
 _PLOT_POINTS = 200
 
 
@@ -31,19 +32,22 @@ def analyse_growth(data: FailureData, options: GrowthOptions) -> Growth:
     fits, not_fitted = _fit_all(data)
     found = _trend(data, fits, options.confidence)
     finite = {name: fit for name, fit in fits.items() if name not in not_fitted}
-    if found.verdict != result.GROWTH:
-        doubtful = [name for name, fit in finite.items() if not _beats_constant(fit, found)]
-        for name in doubtful:
-            not_fitted[name] = "finds no clear fall in the failure intensity"
-            del finite[name]
+    if found.verdict != result.GROWTH and any(
+        _beats_constant(fit, found, options.confidence) for fit in finite.values()
+    ):
+        found = found._replace(verdict=result.RECENT_GROWTH)
+    growing = found.verdict in (result.GROWTH, result.RECENT_GROWTH)
+    if not growing and (found.p_value is None or found.p_value > _WORTH_SHOWING):
+        not_fitted.update(dict.fromkeys(finite, "has no growth to fit"))
+        finite = {}
     posterior = Posterior(data, options.prior) if options.prior else None
 
     # A fit that has no faults left and never fails again is too sure to give the answer.
     leaders = (name for name, fit in finite.items() if forecast.present_intensity(fit) > 0)
-    best = next(leaders, None) if found.verdict == result.GROWTH else None
+    best = next(leaders, None) if growing else None
     if best:
         basis, intensity = best, forecast.present_intensity(fits[best])
-    elif posterior and found.verdict in (result.TOO_FEW, result.GROWTH):
+    elif posterior and (growing or found.verdict == result.TOO_FEW):
         basis, intensity = result.PRIOR, posterior.intensity()
     else:
         basis, intensity = result.CONSTANT_RATE, max(data.failures, 1) / data.end
@@ -53,8 +57,7 @@ def analyse_growth(data: FailureData, options: GrowthOptions) -> Growth:
         options.target or _round(intensity / 10),
     )
 
-    close = fits[best].aic + _RIVAL_AIC * found.dispersion if best else -math.inf
-    rivals = tuple(name for name, fit in fits.items() if name != best and fit.aic <= close)
+    rivals = _rivals(best, fits, found.dispersion) if best else ()
     forecasts = {
         name: _in_faults(forecast.forecast(fits[name], question, found.dispersion), data, options)
         for name in {*finite, *rivals}
@@ -127,12 +130,23 @@ def _trend(data: FailureData, fits: Mapping[str, Fit], confidence: float) -> Tre
     return Trend(result.GROWTH if statistic < 0 else result.DECAY, statistic, p_value, dispersion)
 
 
-def _beats_constant(fit: Fit, found: Trend) -> bool:
+def _beats_constant(fit: Fit, found: Trend, confidence: float) -> bool:
     """The Laplace test is blind to an intensity that rises and then falls as much."""
     data = fit.model.data
     gain = 2 - 2 * trend.constant_log_likelihood(data) - fit.aic
     falling = forecast.present_intensity(fit) < data.failures / data.end
-    return falling and gain > _RIVAL_AIC * found.dispersion
+    return falling and gain > (2 + 2 * forecast.likelihood_drop(confidence)) * found.dispersion
+
+
+def _rivals(best: str, fits: Mapping[str, Fit], dispersion: float) -> tuple[str, ...]:
+    """A narrow lead over the Poisson processes is not counted.
+
+    Jelinski-Moranda gains one from its fixed number of faults even on a Poisson process's data.
+    """
+    poisson = min((fit.aic for fit in fits.values() if isinstance(fit.model, Nhpp)), default=0.0)
+    lead = min(max(poisson - fits[best].aic, 0.0), _RIVAL_AIC)
+    close = fits[best].aic + lead + _RIVAL_AIC * dispersion
+    return tuple(name for name, fit in fits.items() if name != best and fit.aic <= close)
 
 
 def _described(

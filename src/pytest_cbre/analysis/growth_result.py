@@ -14,6 +14,7 @@ from pytest_cbre.models.sparse import Floats
 
 # Verdicts
 GROWTH = "growth"
+RECENT_GROWTH = "recent-growth"  # after a rise, which hides it from the Laplace test
 NO_GROWTH = "not-shown"
 DECAY = "decay"
 TOO_FEW = "too-few"

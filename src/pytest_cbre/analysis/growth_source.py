@@ -61,7 +61,7 @@ def _of_history(path: Path, options: GrowthOptions, component: str | None) -> Gr
         raise CbreError(f"{path}: holds no test runs; `pytest --cbre --cbre-append` adds one")
     if component is None:
         system = _checked(path, history.system, options)
-        parts = {name: analyse_growth(data, options) for name, data in history.components.items()}
+        parts = {name: _checked(path, data, options) for name, data in history.components.items()}
         return replace(system, components=parts)
     if component not in history.components:
         hint = suggestion(component, history.components)

@@ -50,6 +50,8 @@ def verdict(growth: Growth) -> str:
     chance = "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.2g}"
     opening = {
         result.GROWTH: "Reliability is growing",
+        result.RECENT_GROWTH: "Reliability has grown of late: a fitted curve shows it, though the "
+        "record as a whole does not",
         result.DECAY: "No growth: failures are becoming more frequent",
         result.NO_GROWTH: "No growth is shown at "
         f"{layout.percent(growth.question.confidence)} confidence",
@@ -67,7 +69,7 @@ def basis(growth: Growth) -> str:
             "rate. The present rate is likely to be lower.",
             result.DECAY: "These figures are for a constant rate. The present rate is likely to be "
             "higher.",
-        }.get(growth.trend.verdict, "These figures are for a constant rate.")
+        }.get(growth.trend.verdict, "These figures are for a constant rate: the average so far.")
     first = next(iter(growth.models))
     words = f"{first} fits best by AIC"
     if growth.best_held_out:

@@ -14,6 +14,8 @@ from pytest_cbre.config.failures.sheet import Column
 from pytest_cbre.config.tables import non_negative
 from pytest_cbre.errors import CbreError
 
+_DAY = 86400.0
+
 
 @dataclass
 class Clock:
@@ -52,6 +54,22 @@ class Clock:
             )
         return self._since(0.0, column, moments, dated)
 
+    def crowded_days(self, column: Column) -> list[tuple[float, float]] | None:
+        """The start and end of each failure's day, if dates are too coarse to be taken as times."""
+        moments, start = self._moments(column, dated=True)
+        if any(moment % _DAY for moment in moments) or len(set(moments)) >= 0.75 * len(moments):
+            return None
+        start = min(moments) if start is None else start
+        starts = self._since(start, column, moments, dated=True)
+        day = _DAY / roles.SECONDS_IN[self.unit or "days"]
+        if self.end_time is not None:
+            self.end_time += day
+        self.notes.append(
+            "Many failures share a day, so they are counted by day; --kind dates takes each date "
+            "as an exact time."
+        )
+        return [(time, time + day) for time in starts]
+
     def interval_ends(self, column: Column) -> list[float]:
         role = role_of(column)
         dated = role == roles.DATES
@@ -61,10 +79,18 @@ class Clock:
         steps = [later - earlier for earlier, later in pairwise(moments)]
         in_order = all(step > 0 for step in steps) or all(step < 0 for step in steps)
         if role == roles.CLOCK and not in_order:
+            if sum(step > 0 for step in steps) >= 0.75 * len(steps):
+                raise column.error(
+                    None, "is nearly in order; sort it, or name it 'length' if it holds lengths"
+                )
             self.notes.append(f"The values of {column.name} are taken as lengths of intervals.")
             return self.lengths(column)
-        if role == roles.PERIOD and not in_order and len(set(moments)) < len(moments):
-            raise column.error(None, "repeats an interval; number them in order, each once")
+        if role == roles.PERIOD and not in_order and not _consecutive(moments):
+            raise column.error(
+                None, "does not number the intervals in order; name it 'length' if it holds lengths"
+            )
+        if not moments:
+            return self._since(0.0, column, moments, dated)
         self.notes.append(f"Each interval ends at its value in {column.name}.")
         if start is None:
             start = self._start_of_intervals(column, moments, role)
@@ -126,6 +152,10 @@ class Clock:
             raise CbreError(f"{name}: {text!r} is not one clear date; write it like 2024-01-31")
         [date] = dates
         return _seconds(date if date.tzinfo else date.replace(tzinfo=self._zone))
+
+
+def _consecutive(numbers: list[float]) -> bool:
+    return all(later - earlier == 1 for earlier, later in pairwise(sorted(numbers)))
 
 
 def _seconds(date: datetime) -> float:

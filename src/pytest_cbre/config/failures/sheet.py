@@ -59,9 +59,10 @@ def is_value(cell: str) -> bool:
 
 def read_columns(path: Path, wanted: str | None, decimal: str | None) -> list[Column]:
     text = read_text(path, max_megabytes=50, fallback_encoding="cp1252")
-    if "\0" in text or text.startswith("PK\x03\x04"):
+    if text[:1000].count("\0") > 5 or text.startswith("PK\x03\x04"):
         raise CbreError(f"{path}: is not a text file; save a workbook as CSV")
     text = re.sub(r'(?im)^(```.*|"?sep=.?"?[,;\t]*|\|?( *:?-{3,}:? *\|)+[ :-]*)$', "", text)
+    text = text.replace("\0", "\ufffd")
     separator = _separator(path, text)
     rows = _rows(path, text, separator)
     if not rows:
@@ -149,11 +150,14 @@ def _header(rows: list[Row], wanted: str | None) -> Row | None:
     above = takewhile(lambda row: not is_value(next(filter(None, row.cells))), rows[:50])
     worded = [row for row in above if not any(map(is_value, row.cells))]
 
-    def merit(row: Row) -> tuple[bool, int, int, int]:
+    def merit(row: Row) -> tuple[bool, bool, int, int, int]:
         names = [cell for cell in row.cells if cell]
         chosen = wanted is not None and wanted.casefold() in map(str.casefold, names)
         known = 0 if _holds_units(row) and row is not worded[0] else sum(map(_is_known, names))
-        return chosen, min(known, 1), len(names), row.line
+        # Titles stand above a header of one column; rows with bad values stand below a wider one.
+        if len(names) == 1:
+            return chosen, known > 0, 1, 0, row.line
+        return chosen, known > 0, len(names), known, -row.line
 
     return max(worded, key=merit, default=None)
 
@@ -163,7 +167,10 @@ def _is_known(heading: str) -> bool:
 
 
 def _holds_units(row: Row) -> bool:
-    return all(re.fullmatch(r"[(\[]\D*[)\]]|[-%#]?|units?", cell, re.I) for cell in row.cells)
+    named = [cell for cell in row.cells if cell.lower() not in ("", "-", "#", "%", "unit", "units")]
+    return bool(named) and all(
+        re.fullmatch(r"[(\[]\D*[)\]]", cell) or (cell.isalpha() and unit_of(cell)) for cell in named
+    )
 
 
 def _is_comment(row: Row) -> bool:

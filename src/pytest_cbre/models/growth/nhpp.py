@@ -89,6 +89,7 @@ class Nhpp(Model):
             terms -= gammaln(longer.counts + 1)
         return float(terms.sum() - self.mean_failures(shape, np.array([longer.end]))[0])
 
+    @np.errstate(invalid="ignore")
     def _between(self, shape: Any, log_starts: Any, log_ends: Any) -> Any:
         """The rise of the curve, taken from whichever side loses no digits."""
         left = self.curve.left(shape, log_starts)

@@ -1,0 +1,97 @@
+"""Speed of the growth models, and how often their intervals hold.
+
+python benchmarks/growth.py speed [SYS1.csv]
+python benchmarks/growth.py coverage [--samples 100] [--failures 50]
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from pytest_cbre.analysis.growth import analyse_growth
+from pytest_cbre.analysis.growth_result import CONSTANT_RATE, GROWTH, RECENT_GROWTH, GrowthOptions
+from pytest_cbre.config.failure_file import read_failure_data
+from pytest_cbre.models.growth.data import FailureData
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT / "tests"))
+from growth_samples import MODELS, simulate  # noqa: E402
+
+
+def command_seconds(path):
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    command = [sys.executable, "-m", "pytest_cbre", "growth", str(path), "--json"]
+    start = time.perf_counter()
+    subprocess.run(command, check=True, capture_output=True, env=environment)
+    return time.perf_counter() - start
+
+
+def speed(sys1):
+    met = True
+    if sys1.exists():
+        start = time.process_time()
+        analyse_growth(read_failure_data(sys1), GrowthOptions())
+        print(f"sys1, all models and intervals: {time.process_time() - start:.2f} s")
+        seconds = min(command_seconds(sys1) for _ in range(3))
+        print(f"sys1, the whole command: {seconds:.2f} s (target: 2 s)")
+        met = seconds <= 2
+    else:
+        print(f"sys1: skipped, as {sys1} is absent")
+    costs = []
+    with tempfile.TemporaryDirectory() as folder:
+        for size in (1_000, 10_000, 100_000):
+            path = Path(folder, "gaps.csv")
+            gaps = simulate("goel-okumoto", size, np.random.default_rng(0)).data.gaps
+            np.savetxt(path, gaps, header="gap", comments="")
+            start = time.process_time()
+            analyse_growth(read_failure_data(path), GrowthOptions())
+            costs.append(time.process_time() - start)
+            print(f"{size:,} failures, read and analysed: {costs[-1]:.2f} s")
+    print(f"Ten times the failures cost {costs[-1] / costs[-2]:.1f} times as much (target: 15)")
+    return 0 if met and costs[-1] <= 15 * costs[-2] else 1
+
+
+def coverage(samples, failures):
+    options, random = GrowthOptions(confidence=0.9), np.random.default_rng(0)
+    print("Share of 90% intervals that hold the truth, of the samples in which they are printed")
+    print(f"{'':30}{'true model':>22}{'answer':>22}")
+    print(f"{'Simulated from':30}" + f"{'faults':>11}{'intensity':>11}" * 2 + "  no growth")
+    for name in MODELS:
+        held, given, steady = Counter(), Counter(), 0
+        for _ in range(samples):
+            sample = simulate(name, failures, random)
+            growth = analyse_growth(sample.data, options)
+            own = growth.models[name].forecast if name in growth.models else None
+            answer = None if growth.basis == CONSTANT_RATE else growth.answer
+            steady += answer is None
+            for place, forecast in enumerate((own, answer)):
+                for figure in ("faults_left", "intensity"):
+                    if estimate := getattr(forecast, figure, None):
+                        given[place, figure] += 1
+                        truth = getattr(sample, figure)
+                        held[place, figure] += estimate.low <= truth <= estimate.high
+        shares = (f"{held[key] / given[key]:11.0%}" for key in sorted(given))
+        print(f"{name:30}{''.join(shares)}{steady / samples:11.0%}", flush=True)
+    flat = (FailureData.from_gaps(random.exponential(size=failures)) for _ in range(4 * samples))
+    verdicts = Counter(analyse_growth(data, options).trend.verdict for data in flat)
+    claims = verdicts[GROWTH] + verdicts[RECENT_GROWTH]
+    print(f"Growth claimed for a constant rate: {claims / (4 * samples):.0%} (nominal: 10%)")
+    return 0
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("job", nargs="?", choices=["speed", "coverage"], default="speed")
+    default = ROOT.parent / "shared" / "failure-data" / "sys1.csv"
+    parser.add_argument("sys1", nargs="?", type=Path, default=default)
+    parser.add_argument("--samples", type=int, default=100)
+    parser.add_argument("--failures", type=int, default=50)
+    given = parser.parse_args()
+    sys.exit(speed(given.sys1) if given.job == "speed" else coverage(given.samples, given.failures))
