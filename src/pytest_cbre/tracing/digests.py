@@ -179,9 +179,8 @@ class Digester:
         if len(pairs) > budget or not pairs:
             return len(pairs)
         share, digest = budget // len(pairs), self.digest
-        return sum(
-            [hash((k if type(k) is str else digest(k, share), digest(v, share))) for k, v in pairs]
-        )
+        entries = [(k if type(k) is str else digest(k, share), digest(v, share)) for k, v in pairs]
+        return hash((len(entries), frozenset(entries)))
 
     def _sequence(self, base: Any, value: Any, budget: int) -> int:
         size = base.__len__(value)
