@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from pytest_cbre.analysis.assessment import Assessment, Counts, TrendPoint, What
 from pytest_cbre.analysis.cautions import cautions
 from pytest_cbre.analysis.components import component_results, subsystem_results
 from pytest_cbre.analysis.estimate import path_estimate
-from pytest_cbre.analysis.extras import intensity_result, state_advice
+from pytest_cbre.analysis.extras import intensity_result, line_coverage, state_advice
 from pytest_cbre.analysis.gate import apply_gate
 from pytest_cbre.analysis.headline import Headline, choose_headline
 from pytest_cbre.analysis.planning import cbsst_result, plan_tests, profile_result
@@ -81,7 +81,9 @@ class Analysis:
         selection, headline, settings = self.selection, self.headline, self.settings
         bounds, pool, measured = headline.bounds, headline.bounds.pool, self.measured_chain
         shared = {name for run in selection.current for name in run.shared_components}
-        components = component_results(headline.components, shared, intervals=thorough)
+        components = component_results(
+            headline.components, shared, line_coverage(selection), intervals=thorough
+        )
         cbsst = cbsst_result(bounds, curve=thorough)
         may = cbsst.may if settings.bound == "may" else None
         required = (may or cbsst.classical).required
@@ -157,12 +159,10 @@ class Analysis:
         points = []
         ends = np.linspace(1, len(self.runs), min(len(self.runs), _POINTS_IN_THE_TREND))
         for end in map(round, ends.tolist()):
-            then = self if end == len(self.runs) else replace(self, runs=self.runs[:end])
-            try:
-                bounds = then.headline.bounds
-            except CbreError:
-                continue  # today's settings name a component that it did not have
-            started, pool = self.runs[end - 1].started, bounds.pool
+            runs = self.runs[:end]
+            then = Analysis(runs, self.settings.only_for(runs[-1].components), self.recordings)
+            bounds = (self if end == len(self.runs) else then).headline.bounds
+            started, pool = runs[-1].started, bounds.pool
             points.append(TrendPoint(end, started, pool.demands, pool.failures, 1 - bounds.pfd))
         return points
 

@@ -43,6 +43,8 @@ class ComponentResult:
     use_share: float
     test_share: float
     only_in_shared_fixtures: bool
+    coverage: float | None  # the share of its functions' lines that ran
+    mostly_unexecuted: bool  # despite a high bound
 
 
 @dataclass(frozen=True)
@@ -188,6 +190,24 @@ class TrendPoint:
 
 
 @dataclass(frozen=True)
+class Standing:
+    demands: int
+    failed: int
+    reliability: float | None
+    lower: float
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """An older assessment, to compare with."""
+
+    confidence: float
+    complete: bool
+    system: Standing
+    components: Mapping[str, Standing]
+
+
+@dataclass(frozen=True)
 class Assessment:
     gaps: Sequence[str]  # why the evidence is incomplete
     tracer: str
@@ -214,6 +234,7 @@ class Assessment:
     trend: Sequence[TrendPoint]
     gate: Gate | None
     warnings: Sequence[str]
+    baseline: Baseline | None = None
 
     @property
     def chosen(self) -> Bound:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cache
 
 import numpy as np
@@ -14,6 +14,9 @@ from pytest_cbre.models.censoring import completed_weights
 from pytest_cbre.models.posterior import hazard_intervals, hazard_samples
 from pytest_cbre.models.sparse import Floats, add_up
 
+_LOW_COVERAGE = 0.5
+_HIGH_BOUND = 0.9
+
 
 def own_bound(pool: Pool) -> ClassicalBound:
     """Clopper-Pearson, for a part that is taken alone."""
@@ -21,7 +24,7 @@ def own_bound(pool: Pool) -> ClassicalBound:
 
 
 def component_results(
-    pool: Pool, shared: Collection[str], *, intervals: bool
+    pool: Pool, shared: Collection[str], coverage: Mapping[str, float], *, intervals: bool
 ) -> dict[str, ComponentResult]:
     """Weakest first. ``shared`` are those that ran in wider-scoped fixtures."""
     fit, tested, names = pool.fit, pool.tested, pool.names
@@ -42,6 +45,7 @@ def component_results(
 
     bound = own_bound(pool)
     required = cache(lambda failures: bound.required(failures, pool.settings.target_pfd))
+    lower = [1 - bound.pfd(*pair) for pair in np.column_stack([all_failed, all_demands]).tolist()]
     results = {
         name: ComponentResult(
             demands=int(demands[each]),
@@ -49,7 +53,7 @@ def component_results(
             raised=int(raised[each]),
             visits=int(visits[each]),
             reliability=reliability[each] if informed[each] else None,
-            lower=1 - bound.pfd(float(all_failed[each]), float(all_demands[each])),
+            lower=lower[each],
             interval=(ends[1][each], ends[0][each]) if ends and informed[each] else None,
             more_demands=max(0, required(float(all_failed[each])) - int(all_demands[each])),
             group=groups.get(each),
@@ -58,6 +62,8 @@ def component_results(
             use_share=float(pool.use_shares[each]),
             test_share=float(demands[each]) / max(pool.demands, 1),
             only_in_shared_fixtures=name in shared and not demands[each],
+            coverage=coverage.get(name),
+            mostly_unexecuted=coverage.get(name, 1) < _LOW_COVERAGE and lower[each] >= _HIGH_BOUND,
         )
         for each, name in enumerate(names)
         if demands[each] or name not in pool.hollow or name in pool.settings.components

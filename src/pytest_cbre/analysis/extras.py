@@ -1,4 +1,4 @@
-"""The optional measurements: state between tests, and failure intensity over running time."""
+"""The optional measurements: line coverage, state between tests, and failure intensity."""
 
 from __future__ import annotations
 
@@ -10,6 +10,20 @@ from pytest_cbre.analysis.pool import Pool
 from pytest_cbre.analysis.selection import Selection
 from pytest_cbre.models.cbsst import MAY_MAX_K
 from pytest_cbre.models.intensity import IntensityResult, analyse_intensity
+
+
+def line_coverage(selection: Selection) -> dict[str, float]:
+    """The share of each component's lines that any run on the latest code has run.
+
+    Lines are known by their place in order, so that a comment which moves them changes nothing.
+    """
+    lines: dict[str, str] = {}
+    for run in selection.current:
+        for name, marks in (run.coverage or {}).items():
+            # Formatting may change how many there are; then the later run stands alone.
+            earlier = lines[name] if len(lines.get(name, "")) == len(marks) else marks
+            lines[name] = "".join(map(max, earlier, marks))
+    return {name: marks.count("1") / len(marks) for name, marks in lines.items() if marks}
 
 
 def state_advice(selection: Selection, bounds: Bounds) -> StateAdvice | None:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import argparse
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from pytest_cbre.analysis.assess import Analysis
+from pytest_cbre.analysis.baseline import read_baseline
 from pytest_cbre.cli.destinations import add_report_options, chosen_reports, deliver
 from pytest_cbre.cli.main import option_type
 from pytest_cbre.cli.stored import add_data_argument, data_file, settings_for
@@ -51,6 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="plan where N more tests should go",
     )
+    add("--compare", type=Path, metavar="OLD", help="an older data file or JSON report")
     add("--export-model", type=Path, metavar="FILE", help="write the chain as a model file")
     add("-v", "--verbose", action="store_true", help="list every component")
 
@@ -60,11 +63,12 @@ def run(arguments: argparse.Namespace) -> int:
     runs = read_test_runs(data)
     overrides = {key: getattr(arguments, key) for key in _OVERRIDES if key in arguments}
     settings = settings_for(data, runs[-1], arguments.config, overrides)
-    inputs = (data, arguments.profile, Path(settings.table.file))
+    inputs = (data, arguments.profile, arguments.compare, Path(settings.table.file))
     reports = chosen_reports(arguments, *inputs)
     check_destinations([arguments.export_model], [*inputs, *(each.path for each in reports)])
     recordings = read_recordings(arguments.profile) if arguments.profile else []
     analysis = Analysis(runs, settings, recordings, dict(arguments.what_if))
+    baseline = arguments.compare and read_baseline(arguments.compare, analysis)
     with progress("Monte Carlo", terminal_descriptor()) as on_progress:
         assessment = analysis.assess(
             thorough=rendering.needs_thorough(reports),
@@ -72,6 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
             budget=arguments.budget,
             on_progress=on_progress,
         )
+    assessment = replace(assessment, baseline=baseline)
     if arguments.export_model:
         _export(analysis, arguments.export_model)
     for kind, path in reports:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from pytest_cbre.config.intensity import IntensitySettings
@@ -59,6 +59,16 @@ class Settings:
 
     def component(self, name: str) -> ComponentSettings:
         return self.components.get(name, _UNCONFIGURED)
+
+    def only_for(self, names: Collection[str]) -> Settings:
+        """Without what speaks of other components, for evidence that is older than they are."""
+        known = set(names)
+        return replace(
+            self,
+            components={name: each for name, each in self.components.items() if name in known},
+            interfaces={ends: r for ends, r in self.interfaces.items() if known.issuperset(ends)},
+            subsystems={},
+        )
 
 
 _UNCONFIGURED = ComponentSettings()

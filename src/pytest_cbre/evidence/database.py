@@ -38,6 +38,15 @@ def damaged(path: Path, cause: object) -> CbreError:
     return CbreError(f"{path}: is damaged ({cause}); restore it, or move it away to start afresh")
 
 
+def is_database(path: Path) -> bool:
+    """Whether a file begins as every SQLite file does."""
+    try:
+        with path.open("rb") as file:
+            return file.read(16) == b"SQLite format 3\0"
+    except OSError:
+        return False
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[sqlite3.Connection]:
     """One consistent view of an existing data file."""

@@ -79,7 +79,7 @@ class Run:
     without_functions: list[str] = field(default_factory=list)  # components with nothing to enter
     open_ended: list[str] = field(default_factory=list)  # statistical tests with no fixed count
     state: list[dict[str, str]] | None = None  # component, variable and test
-    coverage: dict[str, list[list[str]]] | None = None
+    coverage: dict[str, str] | None = None  # by component, 1 or 0 for each line in order
     warnings: list[str] = field(default_factory=list)
     demands: list[Demand] = field(default_factory=list)
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from datetime import datetime, timezone
 from typing import NamedTuple
 
-from pytest_cbre.analysis.assessment import Assessment, Bound
+from pytest_cbre.analysis.assessment import Assessment, Bound, ComponentResult, Standing
 from pytest_cbre.models.cbsst import MAY_MAX_K
 from pytest_cbre.reports.layout import MISSING, at_least, at_most, estimate, interval, percent
 from pytest_cbre.reports.summary import is_listed, place_name, unit
@@ -41,6 +41,12 @@ def component_table(assessment: Assessment) -> Section:
         for name, each in assessment.components.items()
         if is_listed(each)
     ]
+    listed = [each for each in assessment.components.values() if is_listed(each)]
+    if any(each.coverage is not None for each in listed):
+        # In place of the visits, to stay within the terminal's width.
+        header[3] = "Coverage"
+        for row, each in zip(rows, listed, strict=True):
+            row[3] = MISSING if each.coverage is None else f"{math.floor(each.coverage * 100)}%"
     return Section("Components", header=header, rows=rows)
 
 
@@ -97,8 +103,48 @@ _OWN_HISTORY = "No k covers a component whose failures depend on its own history
 
 def further_sections(assessment: Assessment, most: int) -> list[Section]:
     """Those that apply, each with at most ``most`` names in a list."""
-    builders = (_pools, _profile, _usage, _subsystems, _plan, _state, _trend)
+    builders = (_changes, _coverage, _pools, _profile, _usage, _subsystems, _plan, _state, _trend)
     return [section for build in builders if (section := build(assessment, most))]
+
+
+def _changes(assessment: Assessment, most: int) -> Section | None:
+    if (baseline := assessment.baseline) is None:
+        return None
+    old, counts = baseline.system, assessment.demands
+    before = [
+        f"Since the baseline, the bound went from {at_least(old.lower)} to "
+        f"{at_least(assessment.lower)}, {unit(assessment)}s from {old.demands:,} to "
+        f"{counts.total:,} and failures from {old.failed:,} to {counts.failed:,}."
+    ]
+    if baseline.confidence != assessment.confidence:
+        before.append(f"The baseline's bounds are at {percent(baseline.confidence)} confidence.")
+    if not baseline.complete:
+        before.append("The baseline's run was incomplete.")
+    changed = []
+    for name in {**assessment.components, **baseline.components}:
+        then, now = baseline.components.get(name), assessment.components.get(name)
+        pairs = zip(_compared(then), _compared(now), strict=True)
+        cells = [new if was == new else f"{was} -> {new}" for was, new in pairs]
+        if _compared(then) != _compared(now):
+            changed.append((now.lower - then.lower if then and now else 0, [name, *cells]))
+    header = ["Changed", f"{unit(assessment).title()}s", "Failed", "At least"]
+    return Section("Since the baseline", before, header, [row for _, row in sorted(changed)])
+
+
+def _compared(each: Standing | ComponentResult | None) -> list[str]:
+    if each is None:
+        return [MISSING] * 3
+    return [f"{each.demands:,}", f"{each.failed:,}", at_least(each.lower)]
+
+
+def _coverage(assessment: Assessment, most: int) -> Section | None:
+    flagged = [
+        f"{name} ({each.coverage:.0%})"
+        for name, each in assessment.components.items()
+        if each.mostly_unexecuted
+    ]
+    text = f"A high bound, but most lines never ran, and it says nothing of those: {listing(flagged, most)}"
+    return Section("Coverage", [text]) if flagged else None
 
 
 def _pools(assessment: Assessment, most: int) -> Section | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from pytest_cbre.analysis.assessment import Assessment, Cbsst, Gate, PathEstimate, Plan
+from pytest_cbre.analysis.assessment import Assessment, Baseline, Cbsst, Gate, PathEstimate, Plan
 from pytest_cbre.reports.layout import json_doi
 from pytest_cbre.reports.model_intensity import intensity_json
 from pytest_cbre.reports.model_markov import markov_json
@@ -35,7 +35,8 @@ def document(assessment: Assessment) -> dict[str, Any]:
             name: _fields(
                 each,
                 "demands failed raised visits reliability lower interval more_demands group "
-                "evidence_demands use_share test_share only_in_shared_fixtures",
+                "evidence_demands use_share test_share only_in_shared_fixtures coverage "
+                "mostly_unexecuted",
             )
             for name, each in assessment.components.items()
         },
@@ -67,6 +68,7 @@ def document(assessment: Assessment) -> dict[str, Any]:
         "intensity": assessment.intensity and intensity_json(assessment.intensity),
         "what_if": what_if and _fields(what_if, "changes cbre_before markov_before"),
         "trend": _each(assessment.trend, "run started demands failed lower"),
+        "baseline": assessment.baseline and _baseline(assessment.baseline),
         "gate": assessment.gate and _gate(assessment.gate),
         "warnings": assessment.warnings,
     }
@@ -113,4 +115,13 @@ def _gate(gate: Gate) -> dict[str, Any]:
         "components": {
             name: _fields(each, "threshold value passed") for name, each in gate.components.items()
         },
+    }
+
+
+def _baseline(baseline: Baseline) -> dict[str, Any]:
+    figures = "demands failed reliability lower"
+    return {
+        **_fields(baseline, "confidence complete"),
+        **_fields(baseline.system, figures),
+        "components": {name: _fields(each, figures) for name, each in baseline.components.items()},
     }

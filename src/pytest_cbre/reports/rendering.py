@@ -20,4 +20,12 @@ def render(kind: str, assessment: Assessment, *, verbose: bool) -> str:
         from pytest_cbre.reports.json_report import document
 
         return json_text(document(assessment))
+    if kind == "markdown":
+        from pytest_cbre.reports import markdown
+
+        return markdown.render(assessment, verbose=verbose)
+    if kind == "html":
+        from pytest_cbre.reports.html.assessment import render as render_page
+
+        return render_page(assessment)
     return terminal.render(assessment, verbose=verbose)

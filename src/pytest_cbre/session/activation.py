@@ -6,8 +6,11 @@ import pytest
 
 from pytest_cbre.errors import CbreError
 from pytest_cbre.session.collection import CollectionWatcher
+from pytest_cbre.session.controller import Controller
+from pytest_cbre.session.line_coverage import LineCoverage, pytest_cov_is_running
 from pytest_cbre.session.observer import Observer
 from pytest_cbre.session.options import read_options, read_settings, session_seed
+from pytest_cbre.session.preparation import prepare
 from pytest_cbre.session.probe import Probe
 from pytest_cbre.session.statistical import PLUGIN_NAME, StatisticalTests, run_untraced
 from pytest_cbre.text import printable
@@ -53,9 +56,11 @@ def _register(config: pytest.Config) -> None:
     open_ended = options.append and config.getoption("cbre_seed") is None
     statistical = StatisticalTests(config, seed, settings, observer, open_ended=open_ended)
     plugins = {"cbre-observer": observer, "cbre-collection": collection, PLUGIN_NAME: statistical}
+    coverage = None
+    if options.coverage or pytest_cov_is_running(config):
+        coverage = plugins["cbre-coverage"] = LineCoverage(config, components)
     if from_controller is None:
-        from pytest_cbre.session.controller import Controller
-
-        plugins["cbre-controller"] = Controller(config, options, settings, probe, collection, seed)
+        prepared = prepare(config, options, settings, probe, seed)
+        plugins["cbre-controller"] = Controller(config, prepared, probe, collection, coverage)
     for name, plugin in plugins.items():
         config.pluginmanager.register(plugin, name)

@@ -58,6 +58,10 @@ def _report(
     if assessment.gate:
         conclusion.gate = terminal.wrapped(summary.gate_lines(assessment.gate))
         conclusion.gate_failed = not assessment.gate.passed
+    if prepared.junit and prepared.junit.is_file():
+        from pytest_cbre.reports.junit import add_properties
+
+        add_properties(prepared.junit, assessment)
     written = []
     for kind, path in reports:
         text = rendering.render(kind, assessment, verbose=verbose)

@@ -9,13 +9,12 @@ from typing import Any
 
 import pytest
 
-from pytest_cbre.config.settings import Settings
 from pytest_cbre.errors import CbreError
 from pytest_cbre.session.collection import CollectionWatcher
 from pytest_cbre.session.conclusion import Conclusion, conclude
 from pytest_cbre.session.ledger import Ledger
-from pytest_cbre.session.options import Options
-from pytest_cbre.session.preparation import prepare
+from pytest_cbre.session.line_coverage import LineCoverage
+from pytest_cbre.session.preparation import Preparation
 from pytest_cbre.session.probe import Probe
 from pytest_cbre.text import printable
 
@@ -24,16 +23,16 @@ class Controller:
     def __init__(
         self,
         config: pytest.Config,
-        options: Options,
-        settings: Settings,
+        prepared: Preparation,
         probe: Probe,
         collection: CollectionWatcher,
-        seed: int,
+        coverage: LineCoverage | None,
     ) -> None:
         self._config = config
         self._probe = probe
         self._collection = collection
-        self._prepared = prepare(config, options, settings, probe, seed)
+        self._prepared = prepared
+        self._coverage = coverage
         self._ledger = Ledger(config, self._prepared.run, probe.components)
         self._conclusion = Conclusion()
 
@@ -70,10 +69,13 @@ class Controller:
             return
         if exitstatus == pytest.ExitCode.INTERNAL_ERROR:
             self._ledger.interrupted("pytest met an internal error")
-        self._prepared.run.warnings += self._probe.tracer.notes
-        self._ledger.close(self._collection.collected)
+        run = self._prepared.run
+        run.warnings += self._probe.tracer.notes
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
+            if self._coverage:
+                run.coverage = self._coverage.by_component(run.warnings)
+            self._ledger.close(self._collection.collected)
             try:
                 conclude(self._config, self._prepared, self._conclusion)
             except CbreError as error:

@@ -67,7 +67,7 @@ class Ledger:
             if run.state is not None and all(each["variable"] != variable for each in run.state):
                 run.state.append({"component": component, "variable": variable, "test": test})
 
-    def close(self, collected: Collected) -> Run:
+    def close(self, collected: Collected) -> None:
         run = self._run
         self._add_unseen_failures()
         run.unfinished = sorted({identity_of(self._config, nodeid) for nodeid in self._waiting})
@@ -82,7 +82,6 @@ class Ledger:
         run.shared_elsewhere = sorted(run.components[each] for each in self._shared_elsewhere)
         functions = (self._components.function_at(*place) for place in self._shared_functions)
         run.shared_functions = sorted({function for function in functions if function})
-        return run
 
     def _add_unseen_failures(self) -> None:
         """A crash leaves no demand, and a plugin may fail a report after we have read it."""
