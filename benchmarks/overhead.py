@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/overhead.py [--rounds N] [--only tracing|session|cycle]
 
-Each figure is CPU time, children included: the median of its rounds, in each of which every
+Each figure is CPU time, children included: the least of its rounds, in each of which every
 variant runs once, in shuffled order. Needs pytest-cov, markupsafe and trio.
 """
 
@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from statistics import geometric_mean, median
+from statistics import geometric_mean
 from typing import NamedTuple
 
 from real_suites import RELEASES, Suite, available_tracers, copy_suite
@@ -86,7 +86,7 @@ def measure(suite, variants, rounds):
         print(f"{suite.package}: round {number} of {rounds}", file=sys.stderr)
         for label in shuffler.sample(list(variants), len(variants)):
             seconds[label].append(variants[label].run(suite))
-    return {label: median(times[1:]) for label, times in seconds.items()}
+    return {label: min(times[1:]) for label, times in seconds.items()}
 
 
 def print_table(title, header, rows):
@@ -132,7 +132,7 @@ def print_cycles(rounds):
     rows = [[f"`{name}`"] for name in available_tracers()]
     for row, name in zip(rows, available_tracers(), strict=True):
         for by_context in (False, True):
-            row.append(f"{median(cycle_microseconds(name, by_context) for _ in range(rounds)):.1f}")
+            row.append(f"{min(cycle_microseconds(name, by_context) for _ in range(rounds)):.1f}")
     print_table("Microseconds to record one demand:", ["", "In a test", "In a recorder"], rows)
 
 

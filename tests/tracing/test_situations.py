@@ -118,6 +118,7 @@ def test_forked_tests_and_their_children_are_credited_once(run, pytester, name):
         pytest_forked.serialize_report = with_plain_id
         """
     )
+    pytester.makeini("[pytest]")  # warnings are no errors here: it leaves files open
     suite = """
         import subprocess, sys
         from kit import a, b, c

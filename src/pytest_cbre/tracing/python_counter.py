@@ -67,7 +67,11 @@ class PythonCounter:
             elif event == "return" and self.clock is not None:
                 self._leave(recording, frame)
         except RecursionError:
-            recording.partial = True  # there is no room for another call
+            # This strikes a few calls before the hook itself has no room, and Python drops it.
+            try:  # noqa: SIM105  (``suppress`` would need room too)
+                recording.miss()
+            except RecursionError:
+                recording.partial = True
 
     def _enter(self, recording: Tally, frame: FrameType, component: int | None) -> None:
         if component is None:
