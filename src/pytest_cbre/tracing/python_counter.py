@@ -68,7 +68,7 @@ class PythonCounter:
                 self._leave(recording, frame)
         except RecursionError:
             # This strikes a few calls before the hook itself has no room, and Python drops it.
-            try:  # noqa: SIM105  (``suppress`` would need room too)
+            try:
                 recording.miss()
             except RecursionError:
                 recording.partial = True
