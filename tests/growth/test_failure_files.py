@@ -34,6 +34,7 @@ def test_encodings(read, encoding):
         'sep=,\nID,"Time Between Failures"\n1,1.5\n2,20\n3,3\n4,"1,200.25"\nTotal,1224.75\n',
         "Failures\n\nExported\t2024-05-01\nid\tgap\n\t(x)\n1\t1.5\n2\t20\n3\t3\n4\t1200.25\n",
         "Failure times\ngap\n1.5\n\n# a new build\n20\n3\n1200.25\n",
+        "n,gap\n-,-\n1,1.5\n2,20\n3,3\n4,1200.25\n",
         "n gap\n1 1.5\n2  20\n3 3\n4 1200.25\n",
         "| # | gap |\n|---|---|\n| 1 | 1.5 |\n| 2 | 20 |\n| 3 | 3 |\n| 4 | 1200.25 |\n",
         "id,gap\n4,1200.25\n3,3\n2,20\n1,1.5\n",

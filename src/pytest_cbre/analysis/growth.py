@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from pytest_cbre.analysis import growth_result as result
 from pytest_cbre.analysis.growth_result import FittedModel, Growth, GrowthOptions, Series, Trend
 from pytest_cbre.models.growth import catalogue, forecast, held_out, trend
-from pytest_cbre.models.growth.data import FailureData
+from pytest_cbre.models.growth.data import DEMANDS, FailureData
 from pytest_cbre.models.growth.forecast import Forecast, Question
 from pytest_cbre.models.growth.measured import fit_measured
 from pytest_cbre.models.growth.model import CannotFit
@@ -51,9 +51,10 @@ def analyse_growth(data: FailureData, options: GrowthOptions) -> Growth:
         basis, intensity = result.PRIOR, posterior.intensity()
     else:
         basis, intensity = result.CONSTANT_RATE, max(data.failures, 1) / data.end
+    mission = _round(data.end / 100 if data.failures else 0.1 / intensity)
     question = Question(
         options.confidence,
-        options.mission or _round(data.end / 100 if data.failures else 0.1 / intensity),
+        options.mission or (max(mission, 1.0) if data.unit == DEMANDS else mission),
         options.target or _round(intensity / 10),
     )
 
@@ -161,7 +162,7 @@ def _described(
     models = {}
     for name, fit in fits.items():
         data = fit.model.data
-        times = np.linspace(0, 1.25 * data.end, _PLOT_POINTS)
+        times = np.linspace(0, 1.25 * data.end, _PLOT_POINTS, dtype=np.float64)
         models[name] = FittedModel(
             parameters(name, fit),
             fit.log_likelihood,

@@ -10,7 +10,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from pytest_cbre.evidence.records import EMPTY, FAILED, PASSED, XFAILED, Demand, Run
-from pytest_cbre.models.growth.data import FailureData
+from pytest_cbre.models.growth.data import DEMANDS, FailureData
 from pytest_cbre.text import counted
 from pytest_cbre.tracing.trace import NO_COMPONENT
 
@@ -89,7 +89,7 @@ def _counts(rows: Sequence[tuple[int, int]], notes: Sequence[str]) -> FailureDat
     rows = [row for row in rows if row[0]]
     ends = list(accumulate(demands for demands, _ in rows))
     data = FailureData.from_counts(ends, [failures for _, failures in rows])
-    return replace(data, unit="demands", notes=tuple(notes))
+    return replace(data, unit=DEMANDS, notes=tuple(notes))
 
 
 def _rounds(runs: Sequence[Run]) -> Iterator[_Round]:

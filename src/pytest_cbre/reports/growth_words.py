@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pytest_cbre.analysis import growth_result as result
 from pytest_cbre.analysis.growth_result import Growth
 from pytest_cbre.models.growth.catalogue import FEWEST_FAILURES
+from pytest_cbre.models.growth.data import DEMANDS
 from pytest_cbre.models.growth.forecast import Estimate, Forecast
 from pytest_cbre.reports import layout
 from pytest_cbre.text import counted, listing
@@ -47,7 +48,7 @@ def verdict(growth: Growth) -> str:
             return f"One interval cannot show a trend ({seen})."
         return f"Too few failures to show a trend: {seen}; that takes {FEWEST_FAILURES} or more."
     p_value = 1 - trend.p_value if trend.verdict == result.DECAY else trend.p_value
-    chance = "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.2g}"
+    chance = "p<0.0001" if p_value < 1e-4 else f"p={p_value:.2g}"
     opening = {
         result.GROWTH: "Reliability is growing",
         result.RECENT_GROWTH: "Reliability has grown of late: a fitted curve shows it, though the "
@@ -96,7 +97,9 @@ def answer_rows(growth: Growth, forecast: Forecast) -> list[list[str]]:
         each = (unit or "time unit").removesuffix("s")
         rows.append([f"Failures per {each}", figure(intensity.value), span(intensity)])
     if reliability:
-        name = f"Reliability over {duration(question.mission, unit)}"
+        # A known failure that goes on failing is no event in a project's history.
+        lead = "No new failure in" if unit == DEMANDS else "Reliability over"
+        name = f"{lead} {duration(question.mission, unit)}"
         rows.append([name, layout.estimate(reliability.value), layout.interval(reliability[1:])])
     if wait:
         name = f"More {unit or 'time'} to reach intensity {question.target:g}"

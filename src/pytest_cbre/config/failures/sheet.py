@@ -168,7 +168,7 @@ def _is_known(heading: str) -> bool:
 
 def _holds_units(row: Row) -> bool:
     named = [cell for cell in row.cells if cell.lower() not in ("", "-", "#", "%", "unit", "units")]
-    return bool(named) and all(
+    return all(
         re.fullmatch(r"[(\[]\D*[)\]]", cell) or (cell.isalpha() and unit_of(cell)) for cell in named
     )
 

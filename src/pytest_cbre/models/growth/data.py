@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from pytest_cbre.models.sparse import Floats
 
+DEMANDS = "demands"  # the unit of a project's history
+
 
 @dataclass(frozen=True)
 class FailureData:

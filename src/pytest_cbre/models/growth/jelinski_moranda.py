@@ -36,7 +36,7 @@ class JelinskiMoranda(Model):
 
     def mean_failures(self, shape: Shape, times: Floats) -> Floats:
         faults, phi = self.parameters(shape).values()
-        return -faults * np.expm1(-phi * times)
+        return np.asarray(-faults * np.expm1(-phi * times))
 
     def outlook(self, shapes: Floats, volumes: Floats, mission: float, target: float) -> Outlook:
         left = self._left(shapes)

@@ -102,7 +102,7 @@ class Nhpp(Model):
     def _log_time_of_slope(self, shapes: Floats, log_slope: Floats) -> Floats:
         """The first time, from now on, after which the slope stays at or below the one given."""
         low = np.log(np.maximum(self.curve.peak(shapes), np.ones(len(log_slope))))
-        high = np.full(len(log_slope), _LOG_NEVER)
+        high: Floats = np.full(len(log_slope), _LOG_NEVER)
         met = self.curve.log_slope(shapes, low) <= log_slope
         for _ in range(50):
             middle = (low + high) / 2

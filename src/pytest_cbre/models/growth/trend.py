@@ -53,7 +53,7 @@ def dispersion(fit: Fit) -> float:
     """
     data = fit.model.data
     if data.counts is None:
-        edges = np.linspace(0, data.end, 41)[1:]
+        edges = np.linspace(0, data.end, 41, dtype=np.float64)[1:]
         seen = np.searchsorted(data.times, edges, side="right").astype(float)
     else:
         edges, seen = data.times, data.cumulative
