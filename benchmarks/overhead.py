@@ -7,6 +7,7 @@ variant runs once, in shuffled order. Needs pytest-cov, markupsafe and trio.
 """
 
 import argparse
+import os
 import platform
 import random
 import sys
@@ -57,7 +58,9 @@ def session_variants():
         CONTEXTS: Variant((*coverage, "--cov-context=test")),
     }
     if sys.version_info >= (3, 12):
-        variants["pytest-cov, `sysmon` core"] = Variant(coverage, coverage_core="sysmon")
+        # That core cannot measure the branches that some suites' configuration asks for.
+        lines_only = (*coverage, f"--cov-config={os.devnull}")
+        variants["pytest-cov, `sysmon` core, lines only"] = Variant(lines_only, "sysmon")
     return variants
 
 
