@@ -58,16 +58,22 @@ def pytest_configure(config: pytest.Config) -> None:
     for marker in _MARKERS:
         config.addinivalue_line("markers", marker)
     if any(config.getoption(name) is not None for name in (*_FLAGS, *_REPEATABLE, *_SINGLE)):
-        from pytest_cbre.session.activation import activate
+        from pytest_cbre.session.imports import plain_imports
 
-        activate(config)
+        with plain_imports():
+            from pytest_cbre.session.activation import activate
+
+            activate(config)
 
 
 def pytest_itemcollected(item: pytest.Item) -> None:
     if item.get_closest_marker("cbre_statistical"):
-        from pytest_cbre.session.statistical import run_untraced
+        from pytest_cbre.session.imports import plain_imports
 
-        run_untraced(item.config)
+        with plain_imports():
+            from pytest_cbre.session.statistical import run_untraced
+
+            run_untraced(item.config)
 
 
 @pytest.fixture

@@ -115,6 +115,8 @@ class Bounds:
         charged = shares * _ratio(failing, entering + elsewhere)
         pfd = max(pfd, float(charged.max()))
 
+        if self.wiring_proven and not charged.any():
+            charged = shares
         parts = charged * pfd / (charged.sum() or 1)
         supplies = [
             Supply(subdomain, pool.names[each], *map(float, figures))

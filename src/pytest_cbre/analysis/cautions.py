@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from pytest_cbre.analysis.assessment import ComponentResult, PathEstimate
 from pytest_cbre.analysis.gate import may_obstacle
 from pytest_cbre.analysis.headline import Headline
@@ -39,11 +41,18 @@ def cautions(
         yield 'Some failures belong to no component, so wiring = "proven" was set aside.'
     if pool.recorded and settings.profile:
         yield "The recorded usage takes the place of the profile's subdomains."
-    if estimate and pool.knowledge.hazard.any() and estimate.reliability < 1 - bounds.pfd:
+    declared_hazard = pool.knowledge.hazard
+    if estimate and declared_hazard.any() and estimate.reliability < 1 - bounds.pfd:
         yield (
             "The declared reliabilities give an estimate below the bound, which counts tests only. "
             "If the tests mock those parts, trust the estimate."
         )
+
+    if (
+        estimate
+        and pool.system_paths.reliability(np.exp(-declared_hazard)) < 1 - settings.target_pfd
+    ):
+        yield "The declared reliabilities alone miss the target, and no number of tests mends that."
 
     risk = 1 - settings.confidence
     for name, result in components.items():

@@ -12,18 +12,17 @@ from pytest_cbre.analysis.growth_result import Growth, GrowthOptions
 from pytest_cbre.analysis.history import failure_history
 from pytest_cbre.config.failure_file import read_failure_data
 from pytest_cbre.errors import CbreError
+from pytest_cbre.evidence.database import is_database
 from pytest_cbre.evidence.store import read_runs
 from pytest_cbre.models.growth.data import FailureData
 from pytest_cbre.text import suggestion
-
-_SQLITE_HEADER = b"SQLite format 3\0"
 
 
 def growth_of(
     path: Path | None, options: GrowthOptions, component: str | None, reading: Mapping[str, Any]
 ) -> Growth:
     """``reading`` holds the keywords of ``read_failure_data`` that the user gave."""
-    if path and _is_data_file(path):
+    if path and is_database(path):
         _refuse(reading, (), f"{path}: is a pytest-cbre data file")
         return _of_history(path, options, component)
     if component is not None:
@@ -35,17 +34,6 @@ def growth_of(
     _refuse(reading, ("unit", "failure_free"), "there is no file")
     nothing = FailureData.from_gaps([], reading.get("failure_free", 0.0))
     return analyse_growth(replace(nothing, unit=reading.get("unit")), options)
-
-
-def _is_data_file(path: Path) -> bool:
-    try:
-        # A pipe can be read only once.
-        if not path.is_file():
-            return False
-        with path.open("rb") as file:
-            return file.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER
-    except OSError:
-        return False
 
 
 def _refuse(reading: Mapping[str, Any], allowed: tuple[str, ...], cause: str) -> None:

@@ -17,7 +17,7 @@ from pytest_cbre.evidence.records import Demand, Run
 _PRECEDENCE = {
     outcome: rank
     for rank, outcome in enumerate(
-        (records.FAILED, records.XFAILED, records.PASSED, records.EMPTY, records.EXCLUDED)
+        (records.FAILED, records.XFAILED, records.PASSED, records.EMPTY, records.SKIPPED)
     )
 }
 
@@ -83,8 +83,9 @@ def _distinct(entries: list[Entry], versions: dict[str, int]) -> list[Entry]:
     last = entries[-1].demand
     if last.outcome == records.EXCLUDED:
         return entries[-1:]
-    # Being skipped is no run, so it replaces nothing.
-    ran = [each for each in entries if each.demand.outcome != records.SKIPPED]
+    # A test that was left out did not run, so it replaces nothing. A skipped draw did run.
+    left_out = (records.SKIPPED, records.EXCLUDED)
+    ran = [e for e in entries if e.demand.outcome not in left_out or e.demand.seed is not None]
     ran = [each for each in reversed(ran) if each.demand.kind == ran[-1].demand.kind]
     ran.sort(key=lambda each: (versions[each.run.id], _PRECEDENCE[each.demand.outcome]))
     if not ran or ran[0].demand.kind == records.TEST:

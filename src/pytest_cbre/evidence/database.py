@@ -41,6 +41,8 @@ def damaged(path: Path, cause: object) -> CbreError:
 def is_database(path: Path) -> bool:
     """Whether a file begins as every SQLite file does."""
     try:
+        if not path.is_file():
+            return False  # a pipe can be read only once
         with path.open("rb") as file:
             return file.read(16) == b"SQLite format 3\0"
     except OSError:

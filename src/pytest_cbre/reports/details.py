@@ -143,8 +143,8 @@ def _coverage(assessment: Assessment, most: int) -> Section | None:
         for name, each in assessment.components.items()
         if each.mostly_unexecuted
     ]
-    text = f"A high bound, but most lines never ran, and it says nothing of those: {listing(flagged, most)}"
-    return Section("Coverage", [text]) if flagged else None
+    text = "A high bound, but most lines never ran, and it says nothing of those"
+    return Section("Coverage", [f"{text}: {listing(flagged, most)}"]) if flagged else None
 
 
 def _pools(assessment: Assessment, most: int) -> Section | None:

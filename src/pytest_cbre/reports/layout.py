@@ -22,7 +22,10 @@ def _places(reliability: float) -> int:
 
 
 def estimate(reliability: float | None) -> str:
-    return MISSING if reliability is None else f"{reliability:.{_places(reliability)}f}"
+    if reliability is None:
+        return MISSING
+    # Rounding first keeps the last bit of arithmetic from showing as a chance of failure.
+    return f"{reliability:.{_places(round(reliability, 13))}f}"
 
 
 def at_least(reliability: float | None, places: int | None = None) -> str:

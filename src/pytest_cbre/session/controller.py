@@ -12,6 +12,7 @@ import pytest
 from pytest_cbre.errors import CbreError
 from pytest_cbre.session.collection import CollectionWatcher
 from pytest_cbre.session.conclusion import Conclusion, conclude
+from pytest_cbre.session.imports import plain_imports
 from pytest_cbre.session.ledger import Ledger
 from pytest_cbre.session.line_coverage import LineCoverage
 from pytest_cbre.session.preparation import Preparation
@@ -71,7 +72,7 @@ class Controller:
             self._ledger.interrupted("pytest met an internal error")
         run = self._prepared.run
         run.warnings += self._probe.tracer.notes
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), plain_imports():
             warnings.simplefilter("ignore")
             if self._coverage:
                 run.coverage = self._coverage.by_component(run.warnings)

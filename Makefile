@@ -1,0 +1,29 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard src/pytest_cbre/tracing/*.[ch])
+
+.PHONY: example test lint
+
+example: $(VENV)/has-package
+	cd example_project && "$(BIN)/python" -m pytest -q --cbre
+
+test: $(VENV)/has-test
+	"$(BIN)/python" -m pytest -q -n auto --dist worksteal
+
+lint: $(VENV)/has-test $(VENV)/has-lint
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-package: $(VENV)/pyvenv.cfg $(BUILD_INPUTS)
+	"$(BIN)/python" -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/has-%: $(VENV)/pyvenv.cfg $(BUILD_INPUTS)
+	"$(BIN)/python" -m pip install --quiet --editable ".[$*]" $(PINS)
+	touch $@

@@ -1,0 +1,1 @@
+from suites import suite  # noqa: F401
