@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", type=Path, nargs="?", metavar="FILE", help="failures as CSV, or a .cbre data file"
     )
-    add_report_options(parser, ("term", "json"))
+    add_report_options(parser, ("term", "json", "html"))
     add = _adder(parser.add_argument_group("what to work out"))
     add("--confidence", "C", _confidence, "of the trend and intervals (default: 0.99)", 0.99)
     add("--mission", "TIME", _size, "for reliability (default: 1%% of the time observed)")
@@ -76,9 +76,11 @@ def run(arguments: argparse.Namespace) -> int:
     reports = chosen_reports(arguments, arguments.file)
     growth = _analyse(arguments)
     from pytest_cbre.reports import growth_json, growth_terminal
+    from pytest_cbre.reports.html import growth as growth_html
 
+    formats = {"term": growth_terminal, "json": growth_json, "html": growth_html}
     for kind, path in reports:
-        deliver((growth_json if kind == "json" else growth_terminal).render(growth), path)
+        deliver(formats[kind].render(growth), path)
     return 0
 
 

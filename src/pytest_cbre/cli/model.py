@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="C",
         help="of the intervals (default: 0.99)",
     )
-    add_report_options(parser, ("term", "json"))
+    add_report_options(parser, ("term", "json", "html"))
     parser.add_argument("-v", "--verbose", action="store_true", help="list every component")
 
 
@@ -59,6 +59,10 @@ def run(arguments: argparse.Namespace) -> int:
 def _render(kind: str, result: ModelResult, verbose: bool) -> str:
     if kind == "json":
         return model_json.render(result)
+    if kind == "html":
+        from pytest_cbre.reports.html.model import render
+
+        return render(result)
     return model_terminal.render(result, verbose=verbose)
 
 
