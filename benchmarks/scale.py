@@ -74,7 +74,8 @@ def session_seconds(folder, demands):
 
 def main():
     print(
-        "| Tests | Components | Failed | Report | Storing (s) | Analysis (s) | Peak (MB) | File (MB) |"
+        "| Tests | Components | Failed | Report "
+        "| Storing (s) | Analysis (s) | Peak (MB) | File (MB) |"
     )
     print("|--:|--:|--:|---|--:|--:|--:|--:|", flush=True)
     for tests, components in SIZES:

@@ -7,6 +7,7 @@ import numpy as np
 from runs import analysis_of, draws, recording_of, run_of
 
 PATHS = ("a", "ab", "ac", "abc", "abbbbbbbb")
+NO_SUBDOMAINS = (None,) * len(PATHS)
 UNUSED = {"without_functions": ["d", "e", "f"]}
 
 
@@ -23,7 +24,7 @@ def path_pfds(random, per_visit):
     )
 
 
-def drawn(random, counts, pfds, *, seed=1, subdomains=(None,) * len(PATHS)):
+def drawn(random, counts, pfds, *, seed=1, subdomains=NO_SUBDOMAINS):
     demands, start = [], 0
     for path, count, pfd, subdomain in zip(PATHS, counts, pfds, subdomains, strict=True):
         middle, end = start + random.binomial(count, pfd), start + count

@@ -8,7 +8,11 @@ from pytest_cbre.config.loading import load_settings
 from pytest_cbre.config.settings import Subdomain
 from pytest_cbre.config.subdomains import SubdomainMatcher
 
-TEXT = 'confidence = "99.9%"\ndoi = "INF"\nbound = "May"\nprofile = { "köp" = 3, b = { weight = 1 } }\n'
+TEXT = """confidence = "99.9%"
+doi = "INF"
+bound = "May"
+profile = { "köp" = 3, b = { weight = 1 } }
+"""
 
 
 @pytest.mark.parametrize(

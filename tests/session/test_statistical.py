@@ -51,7 +51,7 @@ def test_the_convergence_rule_uses_wilsons_interval(suite):
 
 
 def test_a_failure_prints_the_command_that_replays_it(suite):
-    body = "value = cbre_demand.rng.random(); assert a.call() and value > 0.1, (value, cbre_demand.subdomain)"
+    body = "x = cbre_demand.rng.random(); assert a.call() and x > 0.1, (x, cbre_demand.subdomain)"
     statistical(suite, "demands=200", body)
     suite.write("cbre.toml", PROFILE)
     demands = suite.report()["demands"]

@@ -21,11 +21,10 @@ def answer(assessment: Assessment) -> list[str]:
     if not assessment.cbsst.effective_demands:
         return [f"There is no evidence of reliability: {_why_no_evidence(assessment)}."]
     counts = assessment.demands
-    noun = "drawn demand" if assessment.statistical else "test"
     sentences = [
         f"Reliability is at least {at_least(assessment.lower)} with "
         f"{percent(assessment.confidence)} confidence "
-        f"({counted(counts.total, noun)}, {counts.failed:,} failed).",
+        f"({counted(counts.total, unit(assessment))}, {counts.failed:,} failed).",
         _target(assessment),
         _weakest(assessment),
         _worth(assessment),
@@ -80,8 +79,8 @@ def _worth(assessment: Assessment) -> str:
     """Why the bound counts other than the demands that ran."""
     cbsst = assessment.cbsst
     sentences = []
-    if cbsst.limited_by and round(cbsst.effective_demands) != assessment.demands.total:
-        use = "the profile" if assessment.profile else "the use that all runs show"
+    if cbsst.limited_by:
+        use = "the profile" if assessment.profile else "the use that the tests show"
         if assessment.recorded_demands is not None:
             use = f"the {counted(assessment.recorded_demands, 'recorded demand')}"
         sentences.append(

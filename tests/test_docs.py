@@ -1,0 +1,118 @@
+"""The manual's examples run and print what it says, and its links lead somewhere."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from suites import flowed
+
+from pytest_cbre import Model
+from pytest_cbre.config.loading import load_settings
+from pytest_cbre.plugin import _FLAGS, _REPEATABLE, _SINGLE
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def pages_with(language):
+    pages = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@pytest.fixture
+def shell(tmp_path):
+    """Runs a command in a copy of the example's surroundings, with only our plugin and xdist."""
+    shutil.copytree(
+        ROOT / "example_project", tmp_path / "example_project", ignore=shutil.ignore_patterns(".*")
+    )
+    environment = {
+        **os.environ,
+        "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
+        "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
+        "PYTEST_PLUGINS": "pytest_cbre.plugin,xdist.plugin",
+        "COLUMNS": "80",
+    }
+
+    def run(command, folder="."):
+        done = subprocess.run(
+            command,
+            shell=True,
+            cwd=tmp_path / folder,
+            env=environment,
+            text=True,
+            capture_output=True,
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout + done.stderr
+
+    return run
+
+
+@pages_with("console")
+def test_commands_print_what_the_page_shows(page, shell, tmp_path):
+    for text in blocks(page, "(?:toml|csv)"):
+        if named := re.match(r"# (\S+\.\w+)\n", text):
+            (tmp_path / named[1]).write_text(text, "utf-8")
+    folder = "."
+    for step in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.M)[1:]:
+        command, *shown = step.splitlines()
+        if command.startswith("cd "):
+            folder = command[3:]
+            continue
+        output = flowed(shell(command, folder))
+        for line in shown:
+            assert flowed(line.removesuffix("...")) in output
+
+
+@pages_with("python")
+def test_python_examples_run(page, shell, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    assert "Traceback" not in shell("python page.py")
+
+
+@pages_with("toml")
+def test_toml_examples_are_valid(page, tmp_path):
+    for text in blocks(page, "toml"):
+        (tmp_path / "cbre.toml").write_text(text, "utf-8")
+        if "[tool.cbre" in text:
+            assert load_settings(tmp_path).table.content
+        else:
+            assert Model.load(tmp_path / "cbre.toml").components
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    def anchors(path):
+        headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    broken = []
+    for name, anchor in re.findall(
+        r"\]\((?!https:)([^)#\s]*)#?([^)\s]*)\)", page.read_text("utf-8")
+    ):
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{name}#{anchor}")
+    assert broken == []
+
+
+def test_every_option_is_in_the_manual():
+    text = (ROOT / "docs" / "command-line.md").read_text("utf-8")
+    assert [name for name in (*_FLAGS, *_REPEATABLE, *_SINGLE) if f"`{name}" not in text] == []
+
+
+def test_the_example_gives_the_same_json_under_xdist(shell, tmp_path):
+    shell("pytest --cbre-report=json:serial.json", "example_project")
+    shell("pytest -n 2 --cbre-report=json:spread.json", "example_project")
+    serial, spread = (
+        tmp_path / "example_project" / f"{name}.json" for name in ("serial", "spread")
+    )
+    assert spread.read_text() == serial.read_text()
