@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from pytest_cbre.models.fit import Observations
 from pytest_cbre.models.paths import systematic_sample
 from pytest_cbre.models.sparse import Floats
 
+if TYPE_CHECKING:
+    from pytest_cbre.models.fit import Observations
+
 _MOST_DONORS = 2000
 _CUT_ROWS_AT_ONCE = 1000
+_SCALING_STEPS = 30
+_LARGEST_SCALE = 20.0
 
 
 def completed_weights(seen: Observations, weights: Floats, pass_chance: Floats) -> Floats:
@@ -37,3 +43,21 @@ def completed_weights(seen: Observations, weights: Floats, pass_chance: Floats) 
         completed[donors] += (weights[rows[taken]] / offered[taken]) @ offers[taken]
         completed[rows[taken]] = 0
     return completed
+
+
+def hiding_scale(weights: Floats, sure: Floats, doubtful: Floats, exceptions: float) -> float:
+    """The least factor on the ``doubtful`` hazards at which the paths raise as often as they did.
+
+    Exceptions over visits takes every visit to have been at risk to its end. But a caller whose
+    callee raised never ran the rest of its code, and a part that fails late has made all of its
+    visits by then. The arrays are by completed path.
+    """
+    scale = 1.0
+    for _ in range(_SCALING_STEPS):
+        spared = weights * np.exp(-sure - scale * doubtful)
+        shortfall, slope = exceptions - (weights - spared).sum(), spared @ doubtful
+        if shortfall <= 1e-9 * exceptions or slope <= 0:
+            break
+        # The count is concave in the scale, so Newton's steps never overshoot.
+        scale = min(scale + float(shortfall / slope), _LARGEST_SCALE)
+    return scale

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pytest_cbre.models.censoring import completed_weights, hiding_scale
 from pytest_cbre.models.likelihood import CERTAIN, Likelihood
 from pytest_cbre.models.paths import DOI_GRID, hazard_of
 from pytest_cbre.models.sparse import Bools, Floats, Ints, Sparse, add_up
@@ -68,16 +69,19 @@ class Fit:
     # The failures whose place is certain, by part.
     placed: Floats
     exposure: Floats
+    interrupted: Floats  # the exposure in demands that another part's exception ended
+    hiding: Floats  # the factor by which their hazard exceeds what placed and exposure show
     log_likelihood: float
 
     @property
     def placed_hazard(self) -> Floats:
         rate = self.placed / np.where(self.placed > 0, self.exposure, 1)
-        return np.where(rate < 1, hazard_of(1 - rate), CERTAIN)
+        return np.where(rate < 1, hazard_of(1 - rate) * self.hiding, CERTAIN)
 
     @property
     def own_hazard(self) -> Floats:
-        return self.placed_hazard + np.append(self.knowledge.hazard, 0)
+        hazard: Floats = self.placed_hazard + np.append(self.knowledge.hazard, 0)
+        return hazard
 
     @property
     def hazard(self) -> Floats:
@@ -89,7 +93,8 @@ class Fit:
     @property
     def suspected_hazard(self) -> Floats:
         """Each member of a group is charged with all of its hazard: any may be the faulty one."""
-        return self.own_hazard + self.cause_hazard[self.cause_of]
+        hazard: Floats = self.own_hazard + self.cause_hazard[self.cause_of]
+        return hazard
 
     @property
     def groups(self) -> list[Ints]:
@@ -100,8 +105,11 @@ class Fit:
 
 def fit_components(seen: Observations, knowledge: Knowledge, doi: float | None) -> Fit:
     """The maximum-likelihood fit. A ``doi`` of None is chosen by likelihood too."""
-    if doi is not None:
-        return _fit_at(seen, knowledge, doi)
+    fit = _fit_at_best_doi(seen, knowledge) if doi is None else _fit_at(seen, knowledge, doi)
+    return _with_hidden_exceptions(seen, fit)
+
+
+def _fit_at_best_doi(seen: Observations, knowledge: Knowledge) -> Fit:
     first = _fit_at(seen, knowledge, 1.0)
     if not seen.failed.any():
         return first
@@ -126,7 +134,13 @@ def _fit_at(seen: Observations, knowledge: Knowledge, doi: float) -> Fit:
     wrong = np.flatnonzero(seen.failed & traced & ~raised)
     likelihood, cause_of = _wrong_results(replace(seen, visits=exposure), knowledge, wrong)
     cause_hazard = _prefer_components(likelihood)
-    fit = Fit(doi, knowledge, likelihood, cause_of, cause_hazard, placed, met, 0.0)
+    others = exposure.where(
+        raised[exposure.rows] & (seen.raised_in[exposure.rows] != exposure.columns)
+    )
+    interrupted, hiding = np.append(others.column_sums(seen.repeats), 0), np.ones(parts + 1)
+    fit = Fit(
+        doi, knowledge, likelihood, cause_of, cause_hazard, placed, met, interrupted, hiding, 0.0
+    )
 
     passes = np.where(seen.failed, 0, seen.repeats)
     log_likelihood = (
@@ -135,6 +149,28 @@ def _fit_at(seen: Observations, knowledge: Knowledge, doi: float) -> Fit:
         + _exceptions_log_likelihood(exposure, seen, fit.placed_hazard)
     )
     return replace(fit, log_likelihood=float(log_likelihood))
+
+
+def _with_hidden_exceptions(seen: Observations, fit: Fit) -> Fit:
+    raised = seen.failed & (np.append(fit.placed[:-1], 0)[seen.raised_in] > 0)
+    if not raised.any():
+        return fit
+    exposure = seen.visits.capped(fit.doi)
+    # Passes from elsewhere are left out here, or the scales would undo them.
+    met = exposure.column_sums(seen.repeats)
+    shown = hazard_of(1 - fit.placed[:-1] / np.where(met > 0, met, 1))
+    repeated = met > seen.visits.capped(1).column_sums(seen.repeats)
+    doubtful = repeated | (fit.interrupted[:-1] > 0)
+    if not shown[doubtful].any():
+        return fit
+    by_path = exposure.dot(shown * ~doubtful), exposure.dot(shown * doubtful)
+    # The completed paths depend a little on the hazards in their turn.
+    for _ in range(2):
+        pass_chance = np.exp(-exposure.dot(fit.hazard[:-1] * fit.knowledge.fitted))
+        weights = completed_weights(seen, seen.repeats, pass_chance)
+        scale = hiding_scale(weights, *by_path, float(seen.repeats @ raised))
+        fit = replace(fit, hiding=np.append(np.where(doubtful, scale, 1), 1))
+    return fit
 
 
 def _wrong_results(

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from statistics import NormalDist
+
 import numpy as np
 
 from pytest_cbre.models.fit import Fit
-from pytest_cbre.models.paths import hazard_of
-from pytest_cbre.models.sparse import Floats, Ints, add_up
+from pytest_cbre.models.likelihood import CERTAIN, Likelihood
+from pytest_cbre.models.paths import hazard_of, systematic_sample
+from pytest_cbre.models.sparse import Bools, Floats, Ints, add_up
 
 _SEED = 0
 _ENTRIES_TO_SWEEP = 2e7  # bounds the sampler's time on a very red suite
+_FAILURES_TO_COMPARE = 1000
+_OVERLAP = 0.8
 
 
 def hazard_samples(fit: Fit, use: Floats) -> Floats:
@@ -22,20 +27,21 @@ def hazard_samples(fit: Fit, use: Floats) -> Floats:
     random = np.random.default_rng(_SEED)
     thinness = np.append(use * fit.knowledge.fitted, 1) / (fit.exposure + 1)
     shapes = add_up(fit.cause_of, thinness / thinness.sum(), len(fit.cause_hazard))
-    events, rates = _blame(fit, shapes, random, most_sweeps=500)
+    events, rates = _blame(fit, shapes, random, most_sweeps=200)
     count = len(events)
     # The priors' sum is exponential, and evenly spaced quantiles of it steady the tails.
     prior = random.gamma(shapes, size=(count, len(shapes)))
     totals = -np.log((random.permutation(count) + 0.5) / count)
     prior *= (totals / prior.sum(axis=1))[:, None]
-    by_part = ((prior + events) / rates)[:, fit.cause_of]
+    by_part = (events / rates + prior / (fit.likelihood.survived + 1))[:, fit.cause_of]
     # Under so sparse a prior, nearly all of a group's hazard lies in one member.
     for cause in np.flatnonzero(np.bincount(fit.cause_of) > 1):
         members = np.flatnonzero(fit.cause_of == cause)
         by_part[:, members] *= random.integers(len(members), size=(count, 1)) == np.arange(
             len(members)
         )
-    return by_part + _own_hazards(fit, count, random)
+    placed = _placed_hazards(fit.placed, fit.exposure, count, random)
+    return by_part + _declared_hazards(fit, count, random) + placed * fit.hiding
 
 
 def hazard_intervals(fit: Fit, samples: Floats, confidence: float) -> tuple[Floats, Floats]:
@@ -45,18 +51,59 @@ def hazard_intervals(fit: Fit, samples: Floats, confidence: float) -> tuple[Floa
     has few tests. So these also cover a second posterior, with a whole prior for each component.
     """
     random = np.random.default_rng(_SEED)
-    events, rates = _blame(fit, np.full(len(fit.cause_hazard), 0.5), random, most_sweeps=4000)
-    # Its own posterior for each, with one failure more, is Clopper and Pearson's upper limit.
-    own = _own_hazards(fit, len(events), random)
+    events, rates = _blame(fit, np.full(len(fit.cause_hazard), 0.5), random, most_sweeps=600)
+    count, tail = len(events), (1 - confidence) / 2
+    hazards = events / rates
+    takes_over = _takes_over(fit.likelihood, hazards.mean(axis=0), tail)
+    declared = _declared_hazards(fit, count, random)
+
+    alone = (np.bincount(fit.cause_of) == 1) & ~takes_over.any(axis=0)
+    least = (hazards * alone)[:, fit.cause_of] + declared
+    least += _placed_hazards(fit.placed, fit.exposure, count, random)
+
+    for cause in np.flatnonzero(takes_over.any(axis=1)):
+        hazards[:, cause] += events[:, takes_over[cause]].sum(axis=1) / rates[cause]
+    # With this term, a part that is alone on its paths gets Clopper and Pearson's upper limit.
+    hazards += random.exponential(size=events.shape) / np.maximum(fit.likelihood.survived, 1e-9)
     fitted = np.append(fit.knowledge.fitted, True)
-    most = ((events + random.exponential(size=events.shape)) / rates)[
-        :, fit.cause_of
-    ] * fitted + own
-    least = (events / rates)[:, fit.cause_of] * (np.bincount(fit.cause_of) == 1)[fit.cause_of] + own
-    tail = (1 - confidence) / 2
+    most = np.minimum(hazards, CERTAIN)[:, fit.cause_of] * fitted + declared
+    # At worst, none of the demands that another part interrupted had got as far as its fault.
+    at_risk = fit.exposure - fit.interrupted
+    shown = hazard_of(1 - fit.placed / np.where(fit.placed > 0, at_risk, 1))
+    hiding = np.maximum(fit.placed_hazard / np.where(shown > 0, shown, 1), 1)
+    most += _placed_hazards(fit.placed, at_risk, count, random) * hiding
+
     low = [np.quantile(each, tail, axis=0) for each in (samples, least)]
     high = [np.quantile(each, 1 - tail, axis=0) for each in (samples, most)]
     return np.min([*low, fit.hazard], axis=0), np.max([*high, fit.suspected_hazard], axis=0)
+
+
+def _takes_over(likelihood: Likelihood, hazard: Floats, tail: float) -> Bools:
+    """Whether the row's cause could have all of the column's failures, by a likelihood ratio.
+
+    The posterior spreads the failures of two causes that nearly always run together over both,
+    and its quantiles then miss the usual truth: that one of them has them all.
+    """
+    rows, repeats = systematic_sample(likelihood.repeats, _FAILURES_TO_COMPARE)
+    failures = likelihood.failures.take_rows(rows)
+    totals = likelihood.known_hazard[rows] + failures.dot(hazard)
+    met = np.unique(failures.columns)
+    exposure = failures.dense()[:, met]
+    entered = (exposure > 0).astype(float)
+    shared = entered.T @ (entered * repeats[:, None])
+    close = (shared >= _OVERLAP * shared.diagonal()) & ~np.eye(len(met), dtype=bool)
+    margin = NormalDist().inv_cdf(tail) ** 2 / 2
+    events = np.maximum(likelihood.survived[met], 1) * hazard[met]
+    takes_over = np.zeros((len(hazard),) * 2, dtype=bool)
+    for giver in np.flatnonzero(close.any(axis=0) & (events > 0)):
+        takers = np.flatnonzero(close[:, giver])
+        # Each taker gains the hazard that leaves the passes as likely as they were.
+        gains = events[giver] / np.maximum(likelihood.survived[met[takers]], 1)
+        rest = totals - exposure[:, giver] * hazard[met[giver]]
+        moved = np.column_stack([totals, rest[:, None] + exposure[:, takers] * gains])
+        values = repeats @ np.log(-np.expm1(-np.maximum(moved, 1e-300)))
+        takes_over[met[takers], met[giver]] = values[0] - values[1:] < margin
+    return takes_over
 
 
 def _blame(
@@ -110,15 +157,23 @@ def _pick(chances: Floats, starts: Ints, random: np.random.Generator) -> Ints:
     return picked[picked < np.append(starts[1:], len(chances))]
 
 
-def _own_hazards(fit: Fit, count: int, random: np.random.Generator) -> Floats:
-    """Betas for the failures whose place is certain, and for the declared reliabilities."""
+def _declared_hazards(fit: Fit, count: int, random: np.random.Generator) -> Floats:
+    """Betas for the declared reliabilities that have a variance."""
     hazards = np.tile(np.append(fit.knowledge.hazard, 0), (count, 1))
     vague = np.flatnonzero(fit.knowledge.variance)
     mean = fit.knowledge.reliability[vague]
     weight = mean * (1 - mean) / fit.knowledge.variance[vague] - 1
     declared = random.beta(mean * weight, (1 - mean) * weight, (count, len(vague)))
     hazards[:, vague] = hazard_of(declared)
-    placed = np.flatnonzero(fit.placed)
-    survived = fit.exposure[placed] - fit.placed[placed] + 1
-    hazards[:, placed] += hazard_of(random.beta(survived, fit.placed[placed], (count, len(placed))))
+    return hazards
+
+
+def _placed_hazards(
+    placed: Floats, exposure: Floats, count: int, random: np.random.Generator
+) -> Floats:
+    """Betas for the failures whose place is certain."""
+    hazards = np.zeros((count, len(placed)))
+    parts = np.flatnonzero(placed)
+    survived = np.maximum(exposure - placed, 0)[parts] + 1
+    hazards[:, parts] = hazard_of(random.beta(survived, placed[parts], (count, len(parts))))
     return hazards
