@@ -28,7 +28,7 @@ def _page(assessment: Assessment) -> Page:
     answer, gate = summary.answer(assessment), assessment.gate
     # With no evidence, the only sentence already tells of the gaps.
     alert = answer.pop(0) if assessment.gaps and len(answer) > 1 else ""
-    package = shortened(common_package(assessment.components), 60)
+    package = shortened(common_package(assessment.components), 450)
     return Page(
         f"Component reliability of {package}" if package else "Component reliability",
         [*answer, *summary.best_improvement(assessment)],

@@ -10,7 +10,7 @@ from pytest_cbre.reports.html.parts import Key, Plot
 
 MOST_BARS = 8
 
-_THICKNESS, _LABEL_HEIGHT, _ROOM_FOR_A_NAME = 9, 22, 32
+_THICKNESS, _LABEL_HEIGHT, _ROOM_FOR_A_NAME = 9, 22, 255
 
 
 def bar_plot(

@@ -19,7 +19,7 @@ _THRESHOLDS = (0.8, 0.9, 0.95, 0.99, 0.999, 0.9999)
 _COLOURS = ("#a50026", "#d73027", "#f46d43", "#fdc97a", "#e0f3f8", "#abd9e9", "#74add1")
 _UNKNOWN = "#b8bec6"
 
-_LABEL_HEIGHT, _LETTER_WIDTH, _SMALLEST_RADIUS = 30, 6.6, 6
+_LABEL_HEIGHT, _SMALLEST_RADIUS = 30, 6
 
 
 class Screen(NamedTuple):
@@ -142,8 +142,9 @@ def _drawing(
 def _circles(rows: list[list[Node]], width: float, pitch: float, radius: float) -> list[Circle]:
     names = [node.name for row in rows for node in row]
     most_use = max(node.use for row in rows for node in row) or 1
-    room = int(width / max(map(len, rows)) / _LETTER_WIDTH) - 1
-    package = f"{common_package(names)}." if max(map(len, names)) > room else ""
+    room = width / max(map(len, rows)) - 4
+    cramped = any(shortened(name, room) != name for name in names)
+    package = f"{common_package(names)}." if cramped else ""
     return [
         Circle(
             node,

@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import unicodedata
+from bisect import bisect_right
 from collections.abc import Iterable
 from itertools import accumulate
 
 from pytest_cbre.text import printable
 
 
-def shortened(name: str, room: int) -> str:
-    """The end of a dotted name says the most, so it is the start that is cut."""
+def shortened(name: str, room: float) -> str:
+    """Cut to ``room`` pixels of 12-pixel type: at the start, as a name's end says the most."""
     text = printable(name)
-    wide = (unicodedata.east_asian_width(char) in "WF" for char in reversed(text[-room - 1 :]))
-    widths = list(accumulate(1 + each for each in wide))
+    widths = list(accumulate(map(_width, reversed(text))))
     if not widths or widths[-1] <= room:
         return text
-    return "…" + text[-sum(width < room for width in widths) :]
+    return "…" + text[len(text) - bisect_right(widths, room - _width("…")) :]
+
+
+def _width(char: str) -> float:
+    """Roughly, in the widest of the fonts that a browser is likely to choose."""
+    if char in "mwMW@%…" or unicodedata.east_asian_width(char) in "WF":
+        return 12
+    return 4.6 if char in "fijlrt.:/ " else 9 if char.isupper() else 7.5
 
 
 def common_package(names: Iterable[str]) -> str:
