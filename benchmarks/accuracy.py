@@ -1,0 +1,134 @@
+"""The fault-seeding experiment of Krishnamurthy and Mathur, on real suites.
+
+    python benchmarks/accuracy.py [SUITE ...]
+
+The first call runs each suite about a hundred times; later calls read those runs from a cache.
+docs/accuracy.md defines the figures.
+"""
+
+import argparse
+import tempfile
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from accuracy_tables import Scores, print_tables
+from half_suites import Trial, only, passes
+from real_suites import RELEASES
+from seeding import Seeder
+
+from pytest_cbre.analysis.assess import Analysis
+from pytest_cbre.analysis.components import component_results
+from pytest_cbre.analysis.estimate import path_estimate
+from pytest_cbre.config.settings import Settings
+
+PROFILES = 20
+PROFILES_FOR_BOUNDS = 3
+RECORDED_DEMANDS = 2000
+DRAWS = 2 ** np.arange(16)
+TOLERANCES = (0.05, 0.01)
+
+
+def trials(seeder, versions, splits):
+    for number, (faults, run) in enumerate(seeder.versions(versions)):
+        alone = {fault.component: seeder.stock[fault] for fault in faults}
+        for split in range(splits):
+            random = np.random.default_rng([number, split])
+            halves = np.array_split(random.permutation(seeder.tests), 2)
+            yield Trial(run, alone, *(sorted(half.tolist()) for half in halves)), random
+
+
+def score_estimates(trial, sources, shifted, random, scores):
+    even = np.full(len(trial.held_out), 1 / len(trial.held_out))
+    drawn = np.cumsum([random.multinomial(more, even) for more in np.diff(DRAWS, prepend=0)], 0)
+    uses = np.vstack([even, shifted, drawn / DRAWS[:, None]])
+    truth, running = uses @ trial.outcomes, slice(-len(DRAWS), None)
+    truth, counted = truth[: running.start], truth[running]
+    possible = truth > 0  # else the relative error has no meaning
+    for traces, source in sources.items():
+        for name, estimates in trial.estimates(source, uses).items():
+            errors = np.abs(estimates[: running.start] - truth)[possible] / truth[possible]
+            scores.errors[traces, name, "unshifted"].append(errors[0])
+            scores.errors[traces, name, "shifted"].extend(errors[1:])
+            for tolerance in TOLERANCES:
+                needed = [settled(e, truth[0], tolerance) for e in (estimates[running], counted)]
+                scores.draws[traces, name, tolerance].append(needed)
+
+
+def settled(running, truth, tolerance):
+    """The draws from which a running estimate stays within the tolerance, or infinity."""
+    outside = np.flatnonzero(np.abs(running - truth) > tolerance * truth)
+    return np.append(DRAWS, np.inf)[outside.max(initial=-1) + 1]
+
+
+def score_bounds(trial, sources, shifted, random, scores):
+    def judge(name, truths, settings, recordings=()):
+        bounds = Analysis([trial.run], settings, recordings).headline.bounds
+        low, high = path_estimate(
+            bounds.pool, bounds.sample.untested_share, {}, by_doi=False
+        ).interval
+        for against, truth in truths.items():
+            scores.bounds[name, against].append((truth, 1 - bounds.pfd, low, high))
+
+    settings = Settings(doi=trial.pool.fit.doi)  # as it would be fitted again each time
+    whole = only(trial.faulty, trial.fitted + trial.held_out)
+    names, _ = trial.subdomains
+    inside = names[:, None] == [each.subdomain for each in whole.demands]
+    by_subdomain = inside @ passes(whole) / inside.sum(axis=1)
+    judge("plain", {"whole": passes(whole).mean(), "held-out": trial.outcomes.mean()}, settings)
+    for weights in shifted[:PROFILES_FOR_BOUNDS]:
+        profile, truth = trial.profile(weights), {"held-out": weights @ trial.outcomes}
+        overall = by_subdomain @ [each.weight for each in profile.values()]
+        judge("subdomains", {"whole": overall, **truth}, replace(settings, profile=profile))
+        repeats = random.multinomial(RECORDED_DEMANDS, weights).tolist()
+        for traces, source in sources.items():
+            judge(f"recorded, {traces} traces", truth, settings, [trial.recording(source, repeats)])
+
+
+def ranking(run, faulty):
+    """Whether the weakest holds a fault, alone and with its group, and the chance of each."""
+    pool = Analysis([run], Settings()).headline.components
+    results = component_results(pool, (), {}, intervals=False)
+    entered = [name for name, result in results.items() if result.demands]
+    group = results[entered[0]].group or entered[:1]
+    clean = len(set(entered).difference(faulty))
+    missed = np.cumprod([(clean - each) / (len(entered) - each) for each in range(len(group))])
+    raw = max(entered, key=lambda name: results[name].failed / results[name].demands)
+    held = [entered[0] in faulty, not set(group).isdisjoint(faulty), raw in faulty]
+    return [*held, 1 - missed[0], 1 - missed[-1]]
+
+
+def measure(seeder, versions, splits):
+    scores = Scores(*(defaultdict(list) for _ in Scores._fields))
+    for trial, random in trials(seeder, versions, splits):
+        sources = {"faulty": trial.faulty, "fault-free": seeder.clean}
+        shifted = trial.shifted(random, PROFILES)
+        score_estimates(trial, sources, shifted, random, scores)
+        score_bounds(trial, sources, shifted, random, scores)
+        scores.rankings["2 to 4 faults, half"].append(ranking(trial.run, trial.alone))
+    for faults, run in seeder.versions(versions):
+        faulty = [fault.component for fault in faults]
+        scores.rankings["2 to 4 faults, all"].append(ranking(only(run, seeder.tests), faulty))
+    for fault, run in seeder.stock.items():
+        ranked = ranking(only(run, seeder.tests), [fault.component])
+        scores.rankings["1 fault, all"].append(ranked)
+        scores.modules[fault.component].append(ranked)
+    return scores
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("suites", nargs="*", default=list(RELEASES), metavar="SUITE")
+    parser.add_argument("--versions", type=int, default=30, help="faulty versions of each suite")
+    parser.add_argument("--splits", type=int, default=2, help="random halvings of each version")
+    options = parser.parse_args()
+    if unknown := set(options.suites).difference(RELEASES):
+        parser.error(f"no suite {min(unknown)!r}; choose from {', '.join(RELEASES)}")
+    with tempfile.TemporaryDirectory() as scratch:
+        seeders = [Seeder(package, Path(scratch)) for package in options.suites]
+        print_tables({s.package: measure(s, options.versions, options.splits) for s in seeders})
+
+
+if __name__ == "__main__":
+    main()

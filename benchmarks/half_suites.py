@@ -1,0 +1,139 @@
+"""One trial of the accuracy experiment: half of the tests to fit on, and half to predict."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from unittest import mock
+
+import numpy as np
+
+from pytest_cbre.analysis import architecture
+from pytest_cbre.analysis.assess import Analysis
+from pytest_cbre.analysis.selection import Entry
+from pytest_cbre.analysis.table import DemandTable
+from pytest_cbre.config.settings import Settings, Subdomain
+from pytest_cbre.evidence import records
+from pytest_cbre.evidence.records import Demand, Run
+from pytest_cbre.models.fit import fit_components
+from pytest_cbre.models.markov import Solution
+from pytest_cbre.models.paths import DOI_GRID, PathModel
+
+CONCENTRATION = 0.3
+
+
+def subdomain_of(test):
+    """Its file, and its class if it has one."""
+    return test.partition("[")[0].rpartition("::")[0]
+
+
+def only(run, tests):
+    by_test = {each.test: each for each in run.demands}
+    demands = [by_test[test]._replace(subdomain=subdomain_of(test)) for test in tests]
+    return replace(run, demands=demands)
+
+
+def passes(run):
+    return np.array([not each.failed for each in run.demands], dtype=float)
+
+
+def pool_of(run):
+    return Analysis([run], Settings()).headline.bounds.pool
+
+
+@dataclass(frozen=True)
+class Trial:
+    faulty: Run
+    alone: dict[str, Run]  # by faulty component, the run with its fault and no other
+    fitted: list[str]
+    held_out: list[str]
+
+    @cached_property
+    def run(self):
+        return only(self.faulty, self.fitted)
+
+    @cached_property
+    def pool(self):
+        return pool_of(self.run)
+
+    @cached_property
+    def outcomes(self):
+        """Of the held-out half. Only the scoring may read these."""
+        return passes(only(self.faulty, self.held_out))
+
+    @cached_property
+    def subdomains(self):
+        """Their names, and each held-out test's place among them."""
+        return np.unique([subdomain_of(test) for test in self.held_out], return_inverse=True)
+
+    def shifted(self, random, count):
+        """Weights of the held-out tests, a row for each profile."""
+        names, places = self.subdomains
+        shares = random.dirichlet(np.full(len(names), CONCENTRATION), count)
+        return (shares / np.bincount(places))[:, places]
+
+    def profile(self, weights):
+        names, places = self.subdomains
+        shares = np.bincount(places, weights).tolist()
+        return dict(zip(names.tolist(), map(Subdomain, shares), strict=True))
+
+    def recording(self, source, repeats):
+        """The held-out tests' traces in ``source``, without outcome or traceback."""
+        demands = [
+            Demand(records.RECORDED, "use", records.UNKNOWN, each.trace, repeats=count)
+            for each, count in zip(only(source, self.held_out).demands, repeats, strict=True)
+            if count
+        ]
+        return replace(source, id="recording", recorded=True, demands=demands)
+
+    def estimates(self, source, uses):
+        """By estimator, the reliability under each row of weights in ``uses``."""
+        recording = self.recording(source, [1] * len(self.held_out))
+        entries = [Entry(each, recording) for each in recording.demands]
+        paths = DemandTable(entries, self.pool.names)
+        by_path = {
+            name: PathModel(paths.visits, uses[0], doi).path_reliabilities(parts[:-1]) * parts[-1]
+            for name, (parts, doi) in self._reliabilities.items()
+        }
+        by_path["plain pass rate"] = np.full(len(entries), passes(self.run).mean())
+        by_path["pass rate by subdomain"] = self._by_subdomain()
+        estimates = {name: uses @ each for name, each in by_path.items()}
+        return {**estimates, "Markov": np.array([self._markov(paths, use) for use in uses])}
+
+    @cached_property
+    def _reliabilities(self):
+        """By estimator, each component's reliability and then R_0, and the DOI."""
+        pool = self.pool
+        fits = {"default": pool.system_fit}
+        for doi in DOI_GRID:
+            fits[f"DOI {doi:g}"] = fit_components(pool.observations, pool.knowledge, doi)
+        one_at_a_time = np.ones(len(pool.names) + 1)
+        for name, run in self.alone.items():
+            number = pool.names.index(name)
+            one_at_a_time[number] = _raw_pass_rates(pool_of(only(run, self.fitted)))[number]
+        return {
+            **{name: (np.exp(-fit.hazard), fit.doi) for name, fit in fits.items()},
+            "paper's procedure": (one_at_a_time, 1),
+            "product of raw rates": (np.append(_raw_pass_rates(pool), 1), 1),
+        }
+
+    def _by_subdomain(self):
+        """Needs no traces. A subdomain with no fitted test gets the plain pass rate."""
+        names, places = self.subdomains
+        passed = passes(self.run)
+        inside = names[:, None] == [each.subdomain for each in self.run.demands]
+        sizes = inside.sum(axis=1)
+        return np.where(sizes, inside @ passed / np.maximum(sizes, 1), passed.mean())[places]
+
+    def _markov(self, paths, use):
+        # The traces and the fit are the same for every use, so their cached forms are kept.
+        pool = replace(self.pool, paths=paths, recorded=True)
+        vars(pool).update(visit_fit=self.pool.visit_fit, path_weights=use)
+        measured = architecture.MeasuredChain(pool)
+        # Only the point estimate is solved, and sampling the posterior would take most of the time.
+        point = np.exp(-pool.visit_fit.hazard)[None]
+        with mock.patch.object(architecture, "reliability_samples", return_value=point):
+            return Solution(measured.chain({}), measured.point({})).reliability
+
+
+def _raw_pass_rates(pool):
+    entered, failed = pool.counts
+    return 1 - failed / np.maximum(entered, 1)
