@@ -58,7 +58,7 @@ def shell(tmp_path):
 
 @pages_with("console")
 def test_commands_print_what_the_page_shows(page, shell, tmp_path):
-    for text in blocks(page, "(?:toml|csv)"):
+    for text in blocks(page, "toml"):
         if named := re.match(r"# (\S+\.\w+)\n", text):
             (tmp_path / named[1]).write_text(text, "utf-8")
     folder = "."
@@ -66,10 +66,11 @@ def test_commands_print_what_the_page_shows(page, shell, tmp_path):
         command, *shown = step.splitlines()
         if command.startswith("cd "):
             folder = command[3:]
-            continue
-        output = flowed(shell(command, folder))
-        for line in shown:
-            assert flowed(line.removesuffix("...")) in output
+        elif command.startswith("cat "):
+            (tmp_path / folder / command[4:]).write_text("\n".join(shown), "utf-8")
+        else:
+            output = flowed(shell(command, folder))
+            assert [line for line in shown if flowed(line.strip(".")) not in output] == []
 
 
 @pages_with("python")
