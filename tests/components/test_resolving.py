@@ -177,7 +177,9 @@ def test_endless_generated_code_is_not_remembered(shop):
     try:
         for number in range(20_000):
             components.resolve(template.replace(co_filename=f"page{number:0100}"), {})
-        kept, _ = tracemalloc.get_traced_memory()
+        blocks = tracemalloc.take_snapshot().traces
     finally:
         tracemalloc.stop()
+    # Python's own table of interned strings is one large block, and may have grown meanwhile.
+    kept = sum(block.size for block in blocks if block.size < 1000)
     assert kept < 1_500_000  # all of the names would take twice this
