@@ -7,6 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 import pytest
+from runs import assessed, cases
 from scipy import integrate, optimize, stats
 
 from pytest_cbre import CbreError, Model
@@ -16,6 +17,7 @@ from pytest_cbre.config.tables import Table
 from pytest_cbre.models.intensity import ConstantRate, analyse_intensity
 from pytest_cbre.models.sparse import Sparse
 from pytest_cbre.reports.model_intensity import intensity_json, intensity_lines
+from pytest_cbre.tracing.trace import TIME
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -129,3 +131,24 @@ def test_bad_tables(table, message):
 def test_the_package_and_its_settings_load_without_numpy():
     code = "import sys, pytest_cbre.config.model_file; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_keys_settle_how_failure_data_are_read(tmp_path):
+    (tmp_path / "times.csv").write_text("time\n1\n5\n9\n20\n45\n90\n200\n")
+    (tmp_path / "dates.csv").write_text("date\n01/02/2024\n03/04/2024\n")
+    file, table = tmp_path / "model.toml", {"data": "times.csv", "unit": "h"}
+    with pytest.raises(CbreError, match=r"give intensity\.kind gaps, times or counts$"):
+        curve_of(file, **table)
+    with pytest.raises(CbreError, match=r"give intensity\.day_first = true or false$"):
+        curve_of(file, data="dates.csv", unit="h")
+    assert curve_of(file, **table, kind="times", column=1).tested == 200 * 3600
+    assert curve_of(file, **table, kind="times", end=300).tested == 300 * 3600
+
+
+def test_unusable_failure_data_do_not_cost_a_run_its_report(tmp_path):
+    (data := tmp_path / "failures.csv").write_text("gaps\n9\n-8\n")
+    (test,) = cases("a")
+    timed = test._replace(trace=test.trace._replace(times=TIME.pack(0, 1000)))
+    result = assessed([timed], components={"a": {"intensity": {"data": str(data), "unit": "h"}}})
+    assert result.intensity is None
+    assert "line 3, column 'gaps': '-8' is negative" in result.warnings[0]

@@ -8,6 +8,7 @@ from pytest_cbre.analysis.assessment import StateAdvice, StateFinding
 from pytest_cbre.analysis.bounds import Bounds
 from pytest_cbre.analysis.pool import Pool
 from pytest_cbre.analysis.selection import Selection
+from pytest_cbre.errors import CbreError
 from pytest_cbre.models.cbsst import MAY_MAX_K
 from pytest_cbre.models.intensity import IntensityResult, analyse_intensity
 
@@ -56,7 +57,12 @@ def intensity_result(pool: Pool, warnings: list[str]) -> IntensityResult | None:
         return None
     from pytest_cbre.analysis.model_curve import intensity_curve
 
-    curves = {name: intensity_curve(settings) for name, settings in declared.items()}
+    try:
+        curves = {name: intensity_curve(settings) for name, settings in declared.items()}
+    except CbreError as error:
+        # Failure data are read only after the tests, and must not cost the bound and the gate.
+        warnings.append(f"Failure intensities are left out: {error}.")
+        return None
     return analyse_intensity(
         curves, pool.names, paths.visits, paths.seconds(), weights / weights.sum()
     )

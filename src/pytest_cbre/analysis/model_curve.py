@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from pytest_cbre.config.intensity import SECONDS_IN, IntensitySettings
 from pytest_cbre.errors import CbreError
@@ -19,7 +21,7 @@ def intensity_curve(settings: IntensitySettings) -> Curve:
     if settings.data is None:
         curve = _growth_curve(settings.model, settings.parameters, unit)
     else:
-        curve = _fitted_curve(settings.model, settings.data, unit)
+        curve = _fitted_curve(settings.model, settings.data, settings.reading, unit)
     return curve if settings.tested is None else replace(curve, tested=settings.tested * unit)
 
 
@@ -32,7 +34,7 @@ def _growth_curve(model: str, parameters: Mapping[str, float], unit: float) -> G
     return GrowthCurve(family, faults, rate / unit, parameters.get("k", 1.0))
 
 
-def _fitted_curve(model: str, path: Path, unit: float) -> GrowthCurve:
+def _fitted_curve(model: str, path: Path, reading: Mapping[str, Any], unit: float) -> GrowthCurve:
     # These bring in scipy, which no other intensity needs.
     from pytest_cbre.config.failure_file import read_failure_data
     from pytest_cbre.config.failures import headings
@@ -40,15 +42,22 @@ def _fitted_curve(model: str, path: Path, unit: float) -> GrowthCurve:
     from pytest_cbre.models.growth.model import CannotFit
 
     try:
-        data = read_failure_data(path)
+        data = read_failure_data(path, **reading)
         parameters = fit_model(model, data).parameters
     except CannotFit as error:
         raise CbreError(f"{path}: {model} {error}; give the intensity as a constant rate") from None
     except CbreError as error:
-        if " --" not in str(error):
-            raise
-        hint = "that is an option of cbre growth, whose fitted parameters can replace the data"
-        raise CbreError(f"{error} ({hint})") from None
+        raise CbreError(_with_keys(str(error))) from None
     if data.unit:  # the file has dates, or names its own unit
         unit = headings.SECONDS_IN[data.unit]
     return replace(_growth_curve(model, parameters, unit), tested=data.end * unit)
+
+
+def _with_keys(message: str) -> str:
+    """The reader names the options of ``cbre growth``, which here are keys of ``intensity``."""
+    message = message.replace("--day-first or --month-first", "--day-first = true or false")
+    return re.sub(
+        r"(?<= )--(kind|column|time-column|decimal|day-first|start|end)\b",
+        lambda found: "intensity." + found[1].replace("-", "_"),
+        message,
+    )

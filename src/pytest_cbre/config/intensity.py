@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-from pytest_cbre.config.tables import Table, non_negative, one_of, positive, string
+from pytest_cbre.config.failures.headings import KINDS
+from pytest_cbre.config.tables import Table, boolean, non_negative, one_of, positive, string
 from pytest_cbre.text import suggestion
 
 SECONDS_IN = MappingProxyType(
@@ -37,6 +38,16 @@ _PARAMETERS = MappingProxyType(
     }
 )
 
+# The keywords of read_failure_data that settle how a file is read
+_READING: Mapping[str, Callable[[Any], Any]] = MappingProxyType(
+    {
+        "kind": one_of(*KINDS),
+        "decimal": lambda value: "." if one_of("point", "comma")(value) == "point" else ",",
+        "day_first": boolean,
+        **dict.fromkeys(("column", "time_column", "start", "end"), str),
+    }
+)
+
 
 @dataclass(frozen=True)
 class IntensitySettings:
@@ -46,6 +57,7 @@ class IntensitySettings:
     model: str
     parameters: Mapping[str, float] = field(default_factory=dict)
     data: Path | None = None
+    reading: Mapping[str, Any] = field(default_factory=dict)
     tested: float | None = None  # by default 0, or the end of the data
 
 
@@ -82,7 +94,7 @@ def read_intensity(table: Table) -> IntensitySettings:
     """Check an ``intensity`` table. A data file must exist, but is not yet read."""
     if "data" in table:
         model = table.get("model", one_of(*list(_PARAMETERS)[1:]), "goel-okumoto")
-        keys: tuple[str, ...] = ("data",)
+        keys: tuple[str, ...] = ("data", *_READING)
     elif "model" in table or "rate" in table:
         model = table.get("model", one_of(*_PARAMETERS), "constant")
         keys = _PARAMETERS[model]
@@ -101,4 +113,5 @@ def read_intensity(table: Table) -> IntensitySettings:
     data = (Path(table.file).parent / table.require("data", string)).absolute()
     if not data.is_file():
         raise table.error("data", f"there is no file {data}")
-    return IntensitySettings(unit, model, data=data, tested=tested)
+    reading = {key: table.require(key, parse) for key, parse in _READING.items() if key in table}
+    return IntensitySettings(unit, model, data=data, reading=reading, tested=tested)
