@@ -2,14 +2,17 @@
 
 import json
 import re
+from dataclasses import replace
 from importlib.resources import files
 
 import jsonschema
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from runs import NAMES, assessed, cases, draws, recording_of, run_of
 from suites import flowed
 
+from pytest_cbre.analysis.assessment import Baseline, Standing
 from pytest_cbre.reports.rendering import render
 
 SCHEMA = json.loads(files("pytest_cbre.reports").joinpath("report.schema.json").read_text())
@@ -99,6 +102,7 @@ def test_any_evidence_gives_reports_that_keep_their_form(runs, config):
     if report["cbre"]:
         low, high = report["cbre"]["interval"]
         assert low <= report["cbre"]["reliability"] <= high
+    assert assessment.plan.tests <= config.get("budget", assessment.plan.tests)
     text = render("term", assessment, verbose=False)
     assert all(len(line) < 80 for line in text.splitlines() if "--cbre-replay" not in line)
     assert not re.search(
@@ -146,3 +150,65 @@ def test_users_text_stays_text():
     assert r"&lt;script&gt;\|\\x1b\[31m\\n\# \*x\* \[a\](b) \\udcff" in markdown
     assert "<script>" not in markdown
     assert odd in json.loads(document)["components"]
+
+
+def said(assessment):
+    return flowed(render("term", assessment, verbose=False))
+
+
+def test_headings_give_way_to_ordinary_names():
+    names = ["package.a_module_of_27_char", "b"]
+    text = render(
+        "term", assessed(run_of(cases(names, 9, names=names), names=names)), verbose=False
+    )
+    assert re.search(rf"^Component .* least +tests\n(.*\n)?{names[0]} +9 +0 +9 ", text, re.M)
+
+
+def test_a_plan_keeps_to_its_budget():
+    tests = cases("a", 150, subdomain="x") + cases("b", 900, subdomain="y")
+    assert assessed(tests, profile={"x": 7, "y": 3}, budget=300).plan.tests == 300
+
+
+@pytest.mark.parametrize(("budget", "where"), [(1, "x"), (40, "y")])
+def test_a_plan_gives_the_bound_that_it_promises(budget, where):
+    tests, profile = cases("a", 950, subdomain="x"), {"x": 95, "y": 5}
+    plan = assessed(tests, profile=profile, budget=budget).plan
+    assert [(place.subdomain, more) for place, more in plan.places] == [(where, budget)]
+    done = assessed(tests + cases("b", budget, subdomain=where), profile=profile)
+    assert plan.lower == pytest.approx(done.lower)
+
+
+def test_untested_use_is_named_and_rounded_up():
+    text = said(assessed(cases("a", 9, subdomain="x"), profile={"x": 99_996, "y": 4}))
+    assert "Up to 0.1% of use is untested (subdomain y)" in text
+    assert "y 0.004% 0" in text
+    text = said(assessed(cases("a", 9), usage=recording_of({"a": 9, "ab": 1})))
+    assert "of use is untested (b)" in text
+    assert "In use, but entered by no test that counts: b Never entered: c," in text
+
+
+def test_what_was_asked_is_answered_before_the_table():
+    now = assessed([*cases("a", 20, failed=2), *cases("b", 5)], what_if={"a": 0.99})
+    old = {"a": Standing(10, 2, 0.8, 0.3), "z": Standing(7, 0, 1, 0.5)}
+    text = said(replace(now, baseline=Baseline(0.99, True, Standing(17, 2, 0.9, 0.6), old)))
+    top, _, rest = text.partition("Component Tests")
+    assert "0.6000 to 0.7040; tests went from 17 to 25, and failures stayed at 2." in top
+    assert "With a at 0.99, the estimate goes from" in top
+    assert all(row in rest for row in ("a 10 -> 20 2 0.3000 ->", "b (new) 5 0", "z (gone) 7 0"))
+
+
+def test_failures_without_blame_are_explained():
+    tests = [*cases("ab", 20, failed=10, raised_in="b"), *cases("a", 200)]
+    assert "only of those that seem to be at fault" in said(assessed(tests))
+    assert "at fault" not in said(assessed(cases("a", 20, failed=2)))
+
+
+def test_a_guessed_end_of_the_chain_is_a_warning():
+    (warning,) = assessed([*cases("ab", 3, failed=3), *cases("a", 9)]).warnings
+    assert warning.startswith("No demand that reached b passed, so the Markov model guesses")
+    assert assessed(cases("ab", 3, failed=2)).warnings == []
+
+
+def test_a_clean_headline_does_not_hide_failures_elsewhere():
+    text = said(assessed([*cases("a", 9, failed=2), *draws("a", 5000)], count="statistical"))
+    assert "is met. Failures outside this bound: 2 of 9 in ordinary tests." in text

@@ -135,3 +135,8 @@ def test_the_result_carries_the_curves_for_a_plot():
 def test_printed_intervals_round_outwards():
     assert span(Estimate(1, 0.12399, 12301)) == "0.123 to 12,400"
     assert span(Estimate(1, 0, math.inf)) == "0 to no limit"
+
+
+def test_a_target_that_cannot_be_forecast_is_not_passed_over(growth):
+    text, _ = growth([10] * 7, "--target-intensity", "0.01")
+    assert "Only a fitted curve of growth can tell the time to intensity 0.01." in text

@@ -145,3 +145,9 @@ def test_pointing_at_a_component_shows_its_own_arrows(browser, show, green):
     assert arrows() == 1
     near = browser.find_elements(CSS, ".node.near text:not(.figure)")
     assert sorted(each.text for each in near) == ["a", "b"]
+
+
+@pytest.mark.parametrize(("width", "cut"), [(375, True), (1200, False)])
+def test_a_table_that_is_cut_says_so(browser, show, green, width, cut):
+    show(green, width)
+    assert browser.find_element(CSS, ".more").is_displayed() == cut

@@ -51,6 +51,11 @@ def test_of_5000_the_weakest_and_busiest_are_drawn_and_it_says_so():
 def test_names_are_cut_at_the_start():
     assert shortened("shop.pricing", 90) == "shop.pricing"
     assert shortened("shop.pricing", 57) == "…pricing"
-    assert shortened("部品部品部品", 48) == "…品部品"
+    assert shortened("部品部品部品", 48) == "部…部品"
     assert common_package(["shop", "shop.a.b"]) == "shop"
     assert common_package(["shop.a", "shopping.a"]) == ""
+
+
+def test_a_long_name_loses_its_packages_and_then_its_middle():
+    assert shortened("company.platform.orders", 70) == "…m.orders"
+    assert shortened("company.orders_service_adapter_v2", 100) == "orders…pter_v2"

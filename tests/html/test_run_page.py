@@ -136,3 +136,15 @@ def test_any_shared_section_is_shown(read, green_run, monkeypatch):
     page = read(render(green_run))
     assert page.texts("p", "New") == ["Before.", "After."]
     assert page.table("New") == {"x": {"Name": "x", "Count": "1"}}
+
+
+def test_what_to_improve_lists_only_what_would_help(red, green, awkward_names):
+    gains = red.table("What to improve")
+    assert list(gains) == [printable(awkward_names[3])]
+    assert [row["Path-based"] for row in gains.values()] == ["1.0000"]
+    assert "What to improve" not in green.sections
+
+
+def test_an_estimate_of_one_is_labelled_with_its_bound(red, awkward_names):
+    # 0.01 ** (1 / 9) is 0.599484
+    assert red.nodes()[awkward_names[5]].findtext("text[@class='figure']") == "≥ 0.5994"

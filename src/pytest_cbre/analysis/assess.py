@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from pytest_cbre.analysis.architecture import MeasuredChain
-from pytest_cbre.analysis.assessment import Assessment, Counts, TrendPoint, WhatIf
+from pytest_cbre.analysis.assessment import Assessment, Counts, TrendPoint
 from pytest_cbre.analysis.cautions import cautions
 from pytest_cbre.analysis.components import component_results, subsystem_results
 from pytest_cbre.analysis.estimate import path_estimate
@@ -24,7 +24,7 @@ from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.records import Run
 from pytest_cbre.models.markov import Solution
-from pytest_cbre.models.markov_result import analyse_chain
+from pytest_cbre.models.markov_result import WhatIf, analyse_chain
 from pytest_cbre.progress import OnProgress
 from pytest_cbre.text import suggestion
 
@@ -90,9 +90,11 @@ class Analysis:
         profile = profile_result(bounds, required)
 
         estimate = markov = what_if = None
+        dead_ends = []
         if measured:
             estimate = path_estimate(pool, cbsst.untested_share, self.what_if, by_doi=thorough)
             chain = measured.chain(self.what_if)
+            dead_ends = [measured.names[each] for each in chain.assumed_exits]
             markov = analyse_chain(
                 chain,
                 measured.names,
@@ -107,7 +109,9 @@ class Analysis:
                     self.what_if, before, Solution(chain, measured.point({})).reliability
                 )
 
-        warnings = list(cautions(selection, headline, components, None if what_if else estimate))
+        warnings = list(
+            cautions(selection, headline, components, None if what_if else estimate, dead_ends)
+        )
         return Assessment(
             gaps=selection.gaps,
             tracer=selection.latest.tracer,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pytest_cbre.models.intensity import IntensityResult
-    from pytest_cbre.models.markov_result import MarkovResult
+    from pytest_cbre.models.markov_result import MarkovResult, WhatIf
 
 Interval = tuple[float, float]
 
@@ -163,13 +163,6 @@ class StateAdvice:
     k: int  # if every component here were declared stateful
     required: int
     required_if_stateless: int
-
-
-@dataclass(frozen=True)
-class WhatIf:
-    changes: Mapping[str, float]
-    cbre_before: float
-    markov_before: float
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -19,6 +19,7 @@ def cautions(
     headline: Headline,
     components: Mapping[str, ComponentResult],
     estimate: PathEstimate | None,
+    dead_ends: Sequence[str],
 ) -> Iterator[str]:
     bounds, pool = headline.bounds, headline.bounds.pool
     settings, entries = pool.settings, headline.components.tested.entries
@@ -53,6 +54,12 @@ def cautions(
         and pool.system_paths.reliability(np.exp(-declared_hazard)) < 1 - settings.target_pfd
     ):
         yield "The declared reliabilities alone miss the target, and no number of tests mends that."
+
+    if dead_ends:
+        yield (
+            f"No demand that reached {listing(dead_ends, 3)} passed, so the Markov model "
+            "guesses how a demand ends from there."
+        )
 
     risk = 1 - settings.confidence
     for name, result in components.items():

@@ -20,6 +20,7 @@ def model_text(model: Model) -> str:
     """What an export writes: the model, under a note on what its figures mean."""
     return (
         "# Reliabilities are means for one visit, and below 1 even where no test has failed.\n"
+        f"# {_UNATTRIBUTED} stands for the failures that no component explains.\n"
         "# What a row of next leaves over is the chance of ending,\n"
         "# and one variance stands for its whole row. Analyse this file with: cbre model FILE\n"
         + model.to_toml()

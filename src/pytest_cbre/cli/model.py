@@ -8,7 +8,7 @@ from pathlib import Path
 from pytest_cbre.analysis.model import Model
 from pytest_cbre.cli.destinations import add_report_options, chosen_reports, deliver
 from pytest_cbre.cli.main import option_type
-from pytest_cbre.config.tables import degree_of_independence, open_probability, probability
+from pytest_cbre.config.tables import degree_of_independence, open_probability, supposed_reliability
 from pytest_cbre.models.design import ModelResult
 from pytest_cbre.progress import progress, terminal_descriptor
 from pytest_cbre.reports import model_json, model_terminal
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--what-if",
-        type=option_type(_change),
+        type=option_type(supposed_reliability),
         action="append",
         default=[],
         metavar="NAME=R",
@@ -64,10 +64,3 @@ def _render(kind: str, result: ModelResult, verbose: bool) -> str:
 
         return render(result)
     return model_terminal.render(result, verbose=verbose)
-
-
-def _change(text: str) -> tuple[str, float]:
-    name, _, value = text.rpartition("=")
-    if not name:
-        raise ValueError(f"must be written NAME=R, not {text!r}")
-    return name.strip(), probability(value)

@@ -12,7 +12,7 @@ from pytest_cbre.models.chain_paths import ChainPaths
 from pytest_cbre.models.design_paths import ListedPaths, PathEstimator, PathResult
 from pytest_cbre.models.intensity import Curve, IntensityResult, analyse_intensity
 from pytest_cbre.models.markov import Solution, expected_visits
-from pytest_cbre.models.markov_result import MarkovResult, analyse_chain, by_name
+from pytest_cbre.models.markov_result import MarkovResult, WhatIf, analyse_chain, by_name
 from pytest_cbre.models.monte_carlo import Progress
 from pytest_cbre.models.sparse import Floats
 from pytest_cbre.models.uncertain import Betas
@@ -27,15 +27,6 @@ class Design:
     doi: float
     curves: Mapping[str, Curve]
     visit_seconds: Floats
-
-
-@dataclass(frozen=True)
-class WhatIf:
-    """The reliabilities that were supposed, and the system's figures without them."""
-
-    changes: Mapping[str, float]
-    cbre_before: float
-    markov_before: float
 
 
 @dataclass(frozen=True)

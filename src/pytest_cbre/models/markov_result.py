@@ -13,6 +13,15 @@ from pytest_cbre.models.sparse import Floats
 
 
 @dataclass(frozen=True)
+class WhatIf:
+    """The reliabilities that were supposed, and the system's figures without them."""
+
+    changes: Mapping[str, float]
+    cbre_before: float
+    markov_before: float
+
+
+@dataclass(frozen=True)
 class VarianceShares:
     """Parts of the first-order variance, which sum to 1."""
 

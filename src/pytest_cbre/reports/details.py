@@ -9,7 +9,16 @@ from typing import NamedTuple
 
 from pytest_cbre.analysis.assessment import Assessment, Bound, ComponentResult, Standing
 from pytest_cbre.models.cbsst import MAY_MAX_K
-from pytest_cbre.reports.layout import MISSING, at_least, at_most, estimate, interval, percent
+from pytest_cbre.reports.layout import (
+    MISSING,
+    at_least,
+    at_most,
+    covered,
+    estimate,
+    interval,
+    percent,
+    share,
+)
 from pytest_cbre.reports.summary import is_listed, place_name, unit
 from pytest_cbre.text import counted, listing
 
@@ -22,6 +31,10 @@ class Section(NamedTuple):
     header: Sequence[str] = ()
     rows: Sequence[Sequence[str]] = ()
     after: Sequence[str] = ()
+
+    def under_its_title(self) -> Section:
+        """The terminal shows no titles, so a sentence may begin with one."""
+        return self._replace(before=[each.removeprefix(f"{self.title}: ") for each in self.before])
 
 
 def component_table(assessment: Assessment) -> Section:
@@ -46,7 +59,7 @@ def component_table(assessment: Assessment) -> Section:
         # In place of the visits, to stay within the terminal's width.
         header[3] = "Coverage"
         for row, each in zip(rows, listed, strict=True):
-            row[3] = MISSING if each.coverage is None else f"{math.floor(each.coverage * 100)}%"
+            row[3] = covered(each.coverage)
     return Section("Components", header=header, rows=rows)
 
 
@@ -72,7 +85,7 @@ def model_figures(assessment: Assessment) -> list[tuple[str, str]]:
         (
             "Markov model",
             f"{estimate(markov.reliability)} (mean {estimate(markov.first_order.mean)}, "
-            f"standard deviation {deviation:.2g})",
+            f"standard deviation {deviation:#.2g})",
         ),
         ("CBSST, worst case", bound(cbsst.classical)),
         ("CBSST, May's bound", bound(cbsst.may) if cbsst.may else may),
@@ -110,36 +123,27 @@ def further_sections(assessment: Assessment, most: int) -> list[Section]:
 def _changes(assessment: Assessment, most: int) -> Section | None:
     if (baseline := assessment.baseline) is None:
         return None
-    old, counts = baseline.system, assessment.demands
-    before = [
-        f"Since the baseline, the bound went from {at_least(old.lower)} to "
-        f"{at_least(assessment.lower)}, {unit(assessment)}s from {old.demands:,} to "
-        f"{counts.total:,} and failures from {old.failed:,} to {counts.failed:,}."
-    ]
-    if baseline.confidence != assessment.confidence:
-        before.append(f"The baseline's bounds are at {percent(baseline.confidence)} confidence.")
-    if not baseline.complete:
-        before.append("The baseline's run was incomplete.")
     changed = []
     for name in {**assessment.components, **baseline.components}:
         then, now = baseline.components.get(name), assessment.components.get(name)
-        pairs = zip(_compared(then), _compared(now), strict=True)
-        cells = [new if was == new else f"{was} -> {new}" for was, new in pairs]
-        if _compared(then) != _compared(now):
-            changed.append((now.lower - then.lower if then and now else 0, [name, *cells]))
-    header = ["Changed", f"{unit(assessment).title()}s", "Failed", "At least"]
-    return Section("Since the baseline", before, header, [row for _, row in sorted(changed)])
+        old, new = _compared(then), _compared(now)
+        if then and now and old != new:
+            cells = [b if a == b else f"{a} -> {b}" for a, b in zip(old, new, strict=True)]
+            changed.append((now.lower - then.lower, [name, *cells]))
+        elif not (then and now):
+            changed.append((0, [f"{name} (new)", *new] if now else [f"{name} (gone)", *old]))
+    title, rows = "Since the baseline", [row for _, row in sorted(changed)]
+    header = [title, f"{unit(assessment).title()}s", "Failed", "At least"]
+    return Section(title, (), header, rows) if rows else None
 
 
 def _compared(each: Standing | ComponentResult | None) -> list[str]:
-    if each is None:
-        return [MISSING] * 3
-    return [f"{each.demands:,}", f"{each.failed:,}", at_least(each.lower)]
+    return [f"{each.demands:,}", f"{each.failed:,}", at_least(each.lower)] if each else []
 
 
 def _coverage(assessment: Assessment, most: int) -> Section | None:
     flagged = [
-        f"{name} ({each.coverage:.0%})"
+        f"{name} ({covered(each.coverage)})"
         for name, each in assessment.components.items()
         if each.mostly_unexecuted
     ]
@@ -178,7 +182,7 @@ def _profile(assessment: Assessment, most: int) -> Section | None:
     rows = [
         [
             name,
-            f"{each.weight:.1%}",
+            share(each.weight),
             f"{each.demands:,}",
             f"{each.failed:,}",
             f"{each.more_demands:,}",
@@ -201,7 +205,7 @@ def _usage(assessment: Assessment, most: int) -> Section | None:
         return None
     listed = [pair for pair in assessment.components.items() if is_listed(pair[1])]
     listed.sort(key=lambda pair: pair[1].test_share - pair[1].use_share)
-    rows = [[name, f"{each.use_share:.1%}", f"{each.test_share:.1%}"] for name, each in listed]
+    rows = [[name, share(each.use_share), share(each.test_share)] for name, each in listed]
     return Section("Use against tests", (), ["Component", "Share of use", "Share of tests"], rows)
 
 

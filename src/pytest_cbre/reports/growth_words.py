@@ -6,11 +6,12 @@ import math
 from collections.abc import Callable
 
 from pytest_cbre.analysis import growth_result as result
-from pytest_cbre.analysis.growth_result import Growth
+from pytest_cbre.analysis.growth_result import FittedModel, Growth
 from pytest_cbre.models.growth.catalogue import FEWEST_FAILURES
 from pytest_cbre.models.growth.data import DEMANDS
 from pytest_cbre.models.growth.forecast import Estimate, Forecast
 from pytest_cbre.reports import layout
+from pytest_cbre.reports.details import Section
 from pytest_cbre.text import counted, listing
 
 NO_LIMIT = "no limit"
@@ -86,7 +87,11 @@ def basis(growth: Growth) -> str:
     return words + "."
 
 
-def answer_rows(growth: Growth, forecast: Forecast) -> list[list[str]]:
+def _interval_heading(growth: Growth) -> str:
+    return f"{layout.percent(growth.question.confidence)} interval"
+
+
+def forecast_table(growth: Growth, forecast: Forecast) -> Section:
     """The name, estimate and interval of each figure."""
     unit, question = growth.data.unit, growth.question
     left, intensity, reliability, wait = forecast
@@ -104,7 +109,62 @@ def answer_rows(growth: Growth, forecast: Forecast) -> list[list[str]]:
     if wait:
         name = f"More {unit or 'time'} to reach intensity {question.target:g}"
         rows.append([name, figure(wait.value), span(wait)])
-    return rows
+    after = []
+    if growth.options.target and not wait:
+        after.append(
+            f"Only a fitted curve of growth can tell the time to intensity {question.target:g}."
+        )
+    return Section("Forecast", (), ["", "Estimate", _interval_heading(growth)], rows, after)
+
+
+def model_table(growth: Growth) -> Section:
+    rows = [_model_row(name, model) for name, model in growth.models.items() if not model.same_as]
+    legend = "A lower AIC is better."
+    if growth.held_out_failures:
+        legend += (
+            f" Held out is the log-likelihood of the last {growth.held_out_failures:,} failures "
+            "under a fit to the earlier ones; higher is better."
+        )
+    if any(not (model.ranked or model.same_as) for model in growth.models.values()):
+        legend += " The AIC of measured coverage does not compare with the others."
+    header = ["Model", "AIC", "Held out", "Faults left", _interval_heading(growth)]
+    return Section("Models", (), header, rows, [legend])
+
+
+def _model_row(name: str, model: FittedModel) -> list[str]:
+    held_out, left = layout.MISSING, model.forecast.faults_left
+    if model.held_out:
+        score = model.held_out.log_likelihood
+        held_out = f"{score:.1f}" if score > -math.inf else "ruled out"
+    aic = f"{model.aic:.1f}" if model.ranked else layout.MISSING
+    return [name, aic, held_out, figure(left.value) if left else layout.MISSING, span(left)]
+
+
+def parameters(growth: Growth) -> list[tuple[str, str]]:
+    return [
+        (
+            f"{name} (the curve of {model.same_as})" if model.same_as else name,
+            ", ".join(f"{key}={value:.6g}" for key, value in model.parameters.items()),
+        )
+        for name, model in growth.models.items()
+    ]
+
+
+def component_table(growth: Growth) -> Section:
+    parts = sorted(growth.components.items(), key=lambda pair: -pair[1].data.failures)
+    rows = [
+        [
+            name,
+            f"{part.data.failures:,}",
+            f"{part.data.end:,.0f}",
+            part.trend.verdict.replace("-", " "),
+            figure(rate.high, math.ceil) if (rate := part.answer.intensity) else layout.MISSING,
+        ]
+        for name, part in parts
+    ]
+    header = ["Component", "Failures", "Demands", "Trend", "Intensity at most"]
+    after = ["--component NAME gives the full report of one."]
+    return Section("Components", (), header, rows, after)
 
 
 def reasons(growth: Growth) -> list[str]:

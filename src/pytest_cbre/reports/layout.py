@@ -5,10 +5,10 @@ from __future__ import annotations
 import json
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pytest_cbre.text import printable
+from pytest_cbre.text import listing, printable
 
 WIDTH = 79
 MISSING = "-"
@@ -65,6 +65,20 @@ def percent(share: float) -> str:
     return f"{share * 100:.13g}%"
 
 
+def share(part: float) -> str:
+    """A percentage, which is 0.0% only for none at all."""
+    return f"{part * 100:.1g}%" if 0 < part < 5e-4 else f"{part:.1%}"
+
+
+def covered(part: float | None) -> str:
+    """Line coverage, rounded down."""
+    return MISSING if part is None else f"{math.floor(round(part * 100, 9))}%"
+
+
+def supposing(changes: Mapping[str, float]) -> str:
+    return listing(f"{name} at {setting(value)}" for name, value in changes.items())
+
+
 def paragraph(text: str, indent: str = "") -> list[str]:
     """Wrap text to the report's width. ``indent`` starts every line but the first."""
     return textwrap.wrap(printable(text), WIDTH, subsequent_indent=indent, break_on_hyphens=False)
@@ -73,8 +87,14 @@ def paragraph(text: str, indent: str = "") -> list[str]:
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
     """Names on the left, figures on the right. A name with no room gets lines of its own."""
     cells = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    room = max(len(header[0]), min(widths[0], WIDTH - sum(width + 2 for width in widths[1:])))
+    widths, room = _widths(cells)
+    if room < widths[0]:
+        # Headings on two lines leave the names more room.
+        halves = [heading.rpartition(" ") for heading in cells[0][1:]]
+        stacked = [["", *(h[0] for h in halves)], [cells[0][0], *(h[2] for h in halves)]]
+        more = _widths(stacked + cells[1:])
+        if any(room < len(row[0]) <= more[1] for row in cells):
+            cells[:1], (widths, room) = stacked, more
     lines = []
     for name, *figures in cells:
         if len(name) > room:
@@ -83,6 +103,13 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
         aligned = (figure.rjust(width) for figure, width in zip(figures, widths[1:], strict=True))
         lines.append("  ".join([name.ljust(room), *aligned]).rstrip())
     return lines
+
+
+def _widths(cells: list[list[str]]) -> tuple[list[int], int]:
+    """Of each column, and the room that the figures leave for a name."""
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    spare = WIDTH - sum(width + 2 for width in widths[1:])
+    return widths, max(len(cells[0][0]), min(widths[0], spare))
 
 
 def json_text(document: Any) -> str:

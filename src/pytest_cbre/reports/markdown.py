@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pytest_cbre.analysis.assessment import Assessment
 from pytest_cbre.reports import details, summary
 from pytest_cbre.reports.details import Section
-from pytest_cbre.reports.model_intensity import intensity_lines
+from pytest_cbre.reports.model_intensity import intensity_figures, intensity_scope
 from pytest_cbre.text import printable
 
 _MOST_ROWS = 25
@@ -41,7 +41,11 @@ def render(assessment: Assessment, *, verbose: bool = False) -> str:
             Section("Models", (), ["Model", "Figure"], details.model_figures(assessment), notes),
         ]
     if assessment.intensity:
-        sections.append(Section("Running time", [" ".join(intensity_lines(assessment.intensity))]))
+        scope, figures = (
+            intensity_scope(assessment.intensity),
+            intensity_figures(assessment.intensity),
+        )
+        sections.append(Section("Failure intensities", [scope], ["Reliability", "Figure"], figures))
     for section in sections:
         blocks += _section(section, rows)
     blocks += [
@@ -60,7 +64,7 @@ def escaped(text: str) -> str:
 
 
 def _section(section: Section, most_rows: int) -> list[str]:
-    blocks = [f"### {section.title}", *map(escaped, section.before)]
+    blocks = [f"### {section.title}", *map(escaped, section.under_its_title().before)]
     if section.rows:
         alignment = "| :-- |" + " --: |" * (len(section.header) - 1)
         rows = map(_row, section.rows[:most_rows])

@@ -31,18 +31,27 @@ def intensity_json(result: IntensityResult) -> dict[str, Any]:
     }
 
 
-def intensity_lines(result: IntensityResult) -> list[str]:
+def intensity_scope(result: IntensityResult) -> str:
+    return f"Only the components with an intensity count: {listing(result.components)}."
+
+
+def intensity_figures(result: IntensityResult) -> list[tuple[str, str]]:
     total = result.system_intensity
     rate = f"{total:.3g} failures a second" if math.isfinite(total) else "unbounded at time 0"
     return [
-        *paragraph(
-            f"By running time, reliability is {figure(result.actual)}, counting only the "
-            f"components with an intensity ({listing(result.components)})."
-        ),
-        f"  if visits were independent   {figure(result.independent)}",
-        f"  if visits counted once       {figure(result.single)}",
-        f"  state-based, at mean times   {figure(result.state_based)}",
-        f"  sum of the intensities       {rate}",
+        ("By running time", figure(result.actual)),
+        ("If visits were independent", figure(result.independent)),
+        ("If visits counted once", figure(result.single)),
+        ("State-based, at mean times", figure(result.state_based)),
+        ("Sum of the intensities", rate),
+    ]
+
+
+def intensity_lines(result: IntensityResult) -> list[str]:
+    (_, actual), *others = intensity_figures(result)
+    return [
+        *paragraph(f"By running time, reliability is {actual}. {intensity_scope(result)}"),
+        *(f"  {label.lower():<29}{text}" for label, text in others),
     ]
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
+
 from pytest_cbre.analysis.assessment import Assessment, ComponentResult, Gate, Place
-from pytest_cbre.reports.layout import at_least, estimate, percent, setting
+from pytest_cbre.reports.layout import at_least, estimate, percent, setting, supposing
 from pytest_cbre.text import counted, listing
 
 ASSUMPTION = (
@@ -17,17 +19,21 @@ def unit(assessment: Assessment) -> str:
 
 
 def answer(assessment: Assessment) -> list[str]:
-    """How reliable, what the target needs, and which component holds it back."""
+    """How reliable, what the target needs, and what holds it back, and what else was asked."""
     if not assessment.cbsst.effective_demands:
-        return [f"There is no evidence of reliability: {_why_no_evidence(assessment)}."]
+        why = _why_no_evidence(assessment)
+        return [f"There is no evidence of reliability: {why}.", *_since_baseline(assessment)]
     counts = assessment.demands
     sentences = [
         f"Reliability is at least {at_least(assessment.lower)} with "
         f"{percent(assessment.confidence)} confidence "
         f"({counted(counts.total, unit(assessment))}, {counts.failed:,} failed).",
         _target(assessment),
+        _failed_elsewhere(assessment),
         _weakest(assessment),
         _worth(assessment),
+        *_since_baseline(assessment),
+        _supposed(assessment),
     ]
     if assessment.gaps:
         gaps = listing(assessment.gaps, 3)
@@ -61,6 +67,16 @@ def _target(assessment: Assessment) -> str:
     return f"{needs}, or {if_fixed:,} once nothing fails."
 
 
+def _failed_elsewhere(assessment: Assessment) -> str:
+    """Draws and tests are never pooled, and a clean headline must not hide the other's failures."""
+    failures = [
+        f"{pool.failed:,} of {pool.demands:,} in {pool.name}"
+        for pool in assessment.pools
+        if pool.failed and not pool.headline
+    ]
+    return f"Failures outside this bound: {listing(failures, 3)}." if failures else ""
+
+
 def _weakest(assessment: Assessment) -> str:
     name, weakest = next(iter(assessment.components.items()), ("", None))
     if weakest is None or weakest.reliability is None or len(assessment.components) < 2:
@@ -89,10 +105,51 @@ def _worth(assessment: Assessment) -> str:
             f"limited by {place_name(cbsst.limited_by)}."
         )
     if cbsst.untested_share:
+        subdomains = assessment.profile.subdomains if assessment.profile else {}
+        names = [f"subdomain {name}" for name, each in subdomains.items() if not each.demands]
+        names += [name for name, each in assessment.components.items() if _is_untested(each)]
+        most = math.ceil(round(cbsst.untested_share * 1000, 6)) / 1000
+        where = f" ({listing(names, 3)})" if names else ""
         sentences.append(
-            f"Up to {cbsst.untested_share:.1%} of use is untested, and counts as failing."
+            f"Up to {most:.1%} of use is untested{where}, and counts as failing in the bound."
         )
     return " ".join(sentences)
+
+
+def _is_untested(component: ComponentResult) -> bool:
+    return component.use_share > 0 and not (component.demands or component.evidence_demands)
+
+
+def _since_baseline(assessment: Assessment) -> list[str]:
+    if (baseline := assessment.baseline) is None:
+        return []
+
+    def moved(old: str, new: str) -> str:
+        return f"stayed at {new}" if old == new else f"went from {old} to {new}"
+
+    old, counts = baseline.system, assessment.demands
+    sentences = [
+        f"Since the baseline, the bound {moved(at_least(old.lower), at_least(assessment.lower))}; "
+        f"{unit(assessment)}s {moved(f'{old.demands:,}', f'{counts.total:,}')}, and "
+        f"failures {moved(f'{old.failed:,}', f'{counts.failed:,}')}."
+    ]
+    if baseline.confidence != assessment.confidence:
+        sentences.append(f"The baseline's bounds are at {percent(baseline.confidence)} confidence.")
+    if not baseline.complete:
+        sentences.append("The baseline's run was incomplete.")
+    return sentences
+
+
+def _supposed(assessment: Assessment) -> str:
+    what_if, cbre, markov = assessment.what_if, assessment.cbre, assessment.markov
+    if not (what_if and cbre and markov):
+        return ""
+    return (
+        f"With {supposing(what_if.changes)}, the estimate goes from "
+        f"{estimate(what_if.cbre_before)} to {estimate(cbre.reliability)} "
+        f"(Markov: {estimate(what_if.markov_before)} to {estimate(markov.reliability)}). "
+        "The bound moves only with tests."
+    )
 
 
 def place_name(place: Place) -> str:
@@ -102,38 +159,37 @@ def place_name(place: Place) -> str:
 
 
 def best_improvement(assessment: Assessment) -> list[str]:
-    cbre, what_if = assessment.cbre, assessment.what_if
-    if cbre is None:
+    if (cbre := assessment.cbre) is None:
         return []
-    sentences = []
-    if what_if and assessment.markov:
-        changes = listing(f"{name} at {setting(value)}" for name, value in what_if.changes.items())
-        sentences.append(
-            f"With {changes}, the estimate goes from {estimate(what_if.cbre_before)} to "
-            f"{estimate(cbre.reliability)} (Markov: {estimate(what_if.markov_before)} to "
-            f"{estimate(assessment.markov.reliability)}). The bound moves only with tests."
-        )
     best = max(cbre.if_perfect, key=cbre.if_perfect.__getitem__)
-    if estimate(cbre.if_perfect[best]) != estimate(cbre.reliability):
-        name = listing(assessment.components[best].group or [best], 4)
-        sentences.append(
-            f"Improving {name} buys the most: with no fault there, the estimate would be "
-            f"{estimate(cbre.if_perfect[best])}."
-        )
-    return sentences
+    if estimate(cbre.if_perfect[best]) == estimate(cbre.reliability):
+        return []
+    name = listing(assessment.components[best].group or [best], 4)
+    return [
+        f"Improving {name} buys the most: with no fault there, the estimate would be "
+        f"{estimate(cbre.if_perfect[best])}."
+    ]
 
 
 def component_notes(assessment: Assessment, most: int) -> list[str]:
     components = assessment.components
     unentered = {name: each for name, each in components.items() if not each.demands}
     shared = [name for name, each in unentered.items() if each.only_in_shared_fixtures]
+    used = [name for name, each in unentered.items() if each.use_share and name not in shared]
     groups = dict.fromkeys(tuple(each.group) for each in components.values() if each.group)
     lists = [
-        ("Never entered", [name for name in unentered if name not in shared]),
+        (f"In use, but entered by no {unit(assessment)} that counts", used),
+        ("Never entered", [name for name in unentered if name not in shared + used]),
         ("Ran only in fixtures that tests share", shared),
         *(("One figure for a group that passing tests enter alike", list(each)) for each in groups),
     ]
-    return [f"{label}: {listing(names, most)}" for label, names in lists if names]
+    notes = [f"{label}: {listing(names, most)}" for label, names in lists if names]
+    if any(each.failed and each.reliability == 1 for each in components.values()):
+        notes.append(
+            f"A failed {unit(assessment)} counts against every component that it entered, but "
+            "lowers the Reliability only of those that seem to be at fault."
+        )
+    return notes
 
 
 def is_listed(component: ComponentResult) -> bool:

@@ -8,13 +8,13 @@ from pytest_cbre.analysis.assessment import Assessment, ComponentResult
 from pytest_cbre.reports import details, summary
 from pytest_cbre.reports.details import Section
 from pytest_cbre.reports.html import evidence_plots, model_panels
-from pytest_cbre.reports.html.bars import bars_left_out
+from pytest_cbre.reports.html.bars import MOST_BARS, bars_left_out
 from pytest_cbre.reports.html.graph import Node, build_graph
 from pytest_cbre.reports.html.graph_layout import Edge
 from pytest_cbre.reports.html.names import common_package, shortened
 from pytest_cbre.reports.html.page import render_page
 from pytest_cbre.reports.html.parts import Page, Panel, Verdict, warning_panel
-from pytest_cbre.reports.layout import at_least, estimate, interval, percent
+from pytest_cbre.reports.layout import at_least, estimate, interval, percent, share
 from pytest_cbre.text import counted
 
 _MOST_NAMES = 40
@@ -26,8 +26,8 @@ def render(assessment: Assessment) -> str:
 
 def _page(assessment: Assessment) -> Page:
     answer, gate = summary.answer(assessment), assessment.gate
-    # With no evidence, the only sentence already tells of the gaps.
-    alert = answer.pop(0) if assessment.gaps and len(answer) > 1 else ""
+    # With no evidence, the first sentence already tells of the gaps.
+    alert = answer.pop(0) if assessment.gaps and assessment.cbsst.effective_demands else ""
     package = shortened(common_package(assessment.components), 450)
     return Page(
         f"Component reliability of {package}" if package else "Component reliability",
@@ -50,6 +50,7 @@ def _panels(assessment: Assessment) -> Iterator[Panel | None]:
     if cbre and markov:
         figures, notes = details.model_figures(assessment), details.model_notes(assessment)
         yield model_panels.models_panel(figures, markov, assessment.confidence, notes)
+        yield _gains(assessment)
         yield model_panels.sensitivity_panel(cbre.sensitivity)
         yield model_panels.variance_panel(markov)
         yield model_panels.doi_panel(dict(cbre.by_doi), cbre.doi, cbre.reliability)
@@ -58,8 +59,24 @@ def _panels(assessment: Assessment) -> Iterator[Panel | None]:
     if commands := [pool.replay for pool in assessment.pools if pool.replay]:
         yield Panel(Section("Replay a failed demand"), commands=commands, wide=True)
     if notes := summary.count_notes(assessment):
-        yield Panel(Section("What was counted", notes), wide=True)
+        yield Panel(Section("What was counted", notes))
     yield warning_panel(assessment.warnings)
+
+
+def _gains(assessment: Assessment) -> Panel | None:
+    cbre, markov = assessment.cbre, assessment.markov
+    if not (cbre and markov and markov.if_perfect):
+        return None
+    now = estimate(cbre.reliability)
+    ranked = sorted(cbre.if_perfect.items(), key=lambda pair: -pair[1])
+    rows = [
+        [name, estimate(value), estimate(markov.if_perfect.get(name))]
+        for name, value in ranked[:MOST_BARS]
+        if estimate(value) != now
+    ]
+    meaning = f"The system's estimate, now {now}, if one component never failed."
+    section = Section("What to improve", [meaning], ["Component", "Path-based", "Markov"], rows)
+    return Panel(section) if rows else None
 
 
 def _further(assessment: Assessment) -> Iterator[Panel]:
@@ -78,7 +95,7 @@ def _further(assessment: Assessment) -> Iterator[Panel]:
         )
     for section in sections:
         plot = evidence_plots.trend_plot(assessment) if section.title == "Trend" else None
-        yield Panel(section, plot, wide=len(section.header) > 5)
+        yield Panel(section.under_its_title(), plot, wide=len(section.header) > 5)
 
 
 def _architecture(assessment: Assessment) -> Panel | None:
@@ -92,15 +109,16 @@ def _architecture(assessment: Assessment) -> Panel | None:
         meaning = f"Reliability is at least ({percent(assessment.confidence)} confidence)"
         notes.append("No estimate is below 1, so colour shows how much the tests have proven.")
     else:
-        notes.append("An estimate of 1 may rest on few tests: the table has the bounds.")
+        notes.append("An estimate of 1 may rest on few tests, so its label is the bound.")
 
     def node(name: str, each: ComponentResult) -> Node:
         lower, likely = at_least(each.lower), estimate(each.reliability)
         facts = (
-            f"{each.use_share:.1%} of use; {counted(each.demands, summary.unit(assessment))}, "
+            f"{share(each.use_share)} of use; {counted(each.demands, summary.unit(assessment))}, "
             f"{each.failed:,} failed; estimate {likely}, at least {lower}"
         )
-        value, text = (each.lower, f"≥ {lower}") if by_bound else (each.reliability, likely)
+        value = each.lower if by_bound else each.reliability
+        text = f"≥ {lower}" if value in (None, 1) or by_bound else f"≈ {likely}"
         return Node(name, each.use_share, value, text, facts)
 
     graph = build_graph(
@@ -123,7 +141,7 @@ def _components(assessment: Assessment) -> Panel | None:
         f"{percent(assessment.confidence)} interval": [interval(each.interval) for each in listed],
         **shared,
         "Visits": [f"{each.visits:,}" for each in listed],
-        "Share of use": [f"{each.use_share:.1%}" for each in listed],
+        "Share of use": [share(each.use_share) for each in listed],
     }
     meaning = (
         "“At least” is a bound from the counts alone, and “More tests” is what it needs to reach "

@@ -50,7 +50,7 @@ class Canvas:
     def reliability_axis(self, values: Sequence[float]) -> None:
         """A vertical axis for ``nines``, on which each further 9 is an equal step."""
         low, high = nines(min(values)), nines(max(values))
-        margin = max(0.12 * (high - low), 0.25)
+        margin = max(0.15 * (high - low), 0.25)
         low, high = low - margin, high + margin
         steps = (1, 0.5, 0.2) if high - low < 2.8 else (1,)
         every = (1 - step * 10.0**-power for power in range(15) for step in steps)

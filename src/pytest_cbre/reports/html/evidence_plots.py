@@ -8,7 +8,7 @@ from pytest_cbre.analysis.assessment import Assessment
 from pytest_cbre.reports.html.bars import bar_plot
 from pytest_cbre.reports.html.canvas import BLUE, GREEN, GREY, INK, ORANGE, Canvas, canvas, nines
 from pytest_cbre.reports.html.parts import Key, Plot
-from pytest_cbre.reports.layout import at_least, percent, setting
+from pytest_cbre.reports.layout import at_least, percent, setting, share
 from pytest_cbre.reports.summary import unit
 from pytest_cbre.text import counted
 
@@ -67,7 +67,7 @@ def use_plot(assessment: Assessment) -> Plot | None:
         return None
     shares.sort(key=lambda row: row[1][1] - row[1][0])
     series = {"Share of use": BLUE, f"Share of {unit(assessment)}s": ORANGE}
-    return bar_plot("use", shares, series, "{:.1%}".format)
+    return bar_plot("use", shares, series, share)
 
 
 def _bound_label(assessment: Assessment) -> str:

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-import math
-
-from pytest_cbre.analysis.growth_result import CONSTANT_RATE, PRIOR, FittedModel, Growth
-from pytest_cbre.models.growth.forecast import Forecast
+from pytest_cbre.analysis.growth_result import CONSTANT_RATE, PRIOR, Growth
 from pytest_cbre.reports import growth_words as words
 from pytest_cbre.reports.details import Section
 from pytest_cbre.reports.html import canvas
 from pytest_cbre.reports.html.page import render_page
 from pytest_cbre.reports.html.parts import Key, Page, Panel
-from pytest_cbre.reports.layout import MISSING, percent
 from pytest_cbre.text import counted, printable
 
 # For the curves beside that of the answer
@@ -28,10 +24,15 @@ def render(growth: Growth) -> str:
 
 
 def _page(growth: Growth) -> Page:
-    panels = [_curves(growth), _figures("Forecast", growth, growth.answer)]
+    panels = [Panel(words.forecast_table(growth, growth.answer)), _curves(growth)]
     if growth.prior and growth.basis != PRIOR:
-        panels.append(_figures("Littlewood-Verrall with your prior", growth, growth.prior.forecast))
-    panels += [_components(growth), _models(growth), _parameters(growth)]
+        section = words.forecast_table(growth, growth.prior.forecast)
+        panels.append(Panel(section._replace(title="Littlewood-Verrall with your prior")))
+    if growth.components:
+        panels.append(Panel(words.component_table(growth), wide=True))
+    if growth.models:
+        panels.append(Panel(words.model_table(growth), wide=True))
+        panels.append(Panel(Section("Parameters"), facts=words.parameters(growth), wide=True))
     if reasons := words.reasons(growth):
         panels.append(Panel(Section("Not fitted", reasons), wide=True))
     return Page(
@@ -84,67 +85,3 @@ def _curves(growth: Growth) -> Panel | None:
     return Panel(
         Section("Failures and fitted curves", after=[" ".join(after)] if after else ()), plot
     )
-
-
-def _interval_heading(growth: Growth) -> str:
-    return f"{percent(growth.question.confidence)} interval"
-
-
-def _figures(title: str, growth: Growth, forecast: Forecast) -> Panel:
-    header = ["Figure", "Estimate", _interval_heading(growth)]
-    return Panel(Section(title, (), header, words.answer_rows(growth, forecast)))
-
-
-def _models(growth: Growth) -> Panel | None:
-    rows = [_model_row(name, each) for name, each in growth.models.items() if not each.same_as]
-    after = ["A lower AIC is better. A model with none cannot be compared in that way."]
-    if all(each.ranked or each.same_as for each in growth.models.values()):
-        after = ["A lower AIC is better."]
-    if later := growth.held_out_failures:
-        after.append(
-            f"Held out is the log-likelihood of the last {later:,} failures under a fit to the "
-            "earlier ones; higher is better."
-        )
-    header = ["Model", "AIC", "Held out", "Faults left", _interval_heading(growth)]
-    return (
-        Panel(Section("Models", (), header, rows, [" ".join(after)]), wide=True) if rows else None
-    )
-
-
-def _model_row(name: str, model: FittedModel) -> list[str]:
-    score, left = model.held_out and model.held_out.log_likelihood, model.forecast.faults_left
-    return [
-        name,
-        f"{model.aic:.1f}" if model.ranked else MISSING,
-        MISSING if score is None else f"{score:.1f}" if score > -math.inf else "ruled out",
-        words.figure(left.value) if left else MISSING,
-        words.span(left),
-    ]
-
-
-def _parameters(growth: Growth) -> Panel | None:
-    facts = [
-        (
-            f"{name} (the curve of {model.same_as})" if model.same_as else name,
-            ", ".join(f"{key}={value:.6g}" for key, value in model.parameters.items()),
-        )
-        for name, model in growth.models.items()
-    ]
-    return Panel(Section("Parameters"), facts=facts, wide=True) if facts else None
-
-
-def _components(growth: Growth) -> Panel | None:
-    parts = sorted(growth.components.items(), key=lambda pair: -pair[1].data.failures)
-    rows = [
-        [
-            name,
-            f"{part.data.failures:,}",
-            f"{part.data.end:,.0f}",
-            part.trend.verdict.replace("-", " "),
-            words.figure(rate.high, math.ceil) if (rate := part.answer.intensity) else MISSING,
-        ]
-        for name, part in parts
-    ]
-    header = ["Component", "Failures", "Demands", "Trend", "Intensity at most"]
-    after = ["cbre growth --component NAME gives the full report of one."]
-    return Panel(Section("Components", (), header, rows, after), wide=True) if rows else None

@@ -12,12 +12,8 @@ from pytest_cbre.reports.html.bars import bar_plot, bars_left_out
 from pytest_cbre.reports.html.canvas import BLUE, ORANGE, RED, canvas
 from pytest_cbre.reports.html.parts import Panel
 from pytest_cbre.reports.layout import interval, percent
-from pytest_cbre.reports.model_numbers import figure
-from pytest_cbre.text import listing
-
-
-def amount(value: float) -> str:
-    return f"{value:,.0f}" if value >= 99.95 else f"{value:#.3g}"
+from pytest_cbre.reports.model_intensity import intensity_figures, intensity_scope
+from pytest_cbre.reports.model_numbers import amount, figure
 
 
 def sensitivity_panel(sensitivity: Mapping[str, float]) -> Panel | None:
@@ -26,7 +22,8 @@ def sensitivity_panel(sensitivity: Mapping[str, float]) -> Panel | None:
     ranked = sorted(sensitivity.items(), key=lambda pair: -pair[1])
     rows = [(name, [value]) for name, value in ranked]
     meaning = (
-        "The change in the path-based estimate for a unit change in a component's reliability."
+        "The change in the path-based estimate for a unit change in a component's reliability. "
+        "It grows with use, and does not say how much there is left to improve."
     )
     return Panel(
         Section("Sensitivity", [meaning], after=bars_left_out(len(rows))),
@@ -108,16 +105,5 @@ def models_panel(
 def intensity_panel(result: IntensityResult | None) -> Panel | None:
     if result is None:
         return None
-    total = result.system_intensity
-    facts = [
-        ("By running time", figure(result.actual)),
-        ("If visits were independent", figure(result.independent)),
-        ("If visits counted once", figure(result.single)),
-        ("State-based, at mean times", figure(result.state_based)),
-        (
-            "Sum of the intensities",
-            f"{total:.3g} failures a second" if math.isfinite(total) else "unbounded at time 0",
-        ),
-    ]
-    counted = f"Only the components with an intensity count: {listing(result.components)}."
-    return Panel(Section("Reliability from failure intensities", [counted]), facts=facts)
+    section = Section("Reliability from failure intensities", [intensity_scope(result)])
+    return Panel(section, facts=intensity_figures(result))

@@ -11,12 +11,18 @@ from pytest_cbre.text import printable
 
 
 def shortened(name: str, room: float) -> str:
-    """Cut to ``room`` pixels of 12-pixel type: at the start, as a name's end says the most."""
+    """Cut to ``room`` pixels of 12-pixel type: first the packages, then the middle of the rest."""
     text = printable(name)
-    widths = list(accumulate(map(_width, reversed(text))))
-    if not widths or widths[-1] <= room:
+    if _fitting(text, room) == len(text):
         return text
-    return "…" + text[len(text) - bisect_right(widths, room - _width("…")) :]
+    last, room = text.rpartition(".")[2], room - _width("…")
+    head = "" if _fitting(last, room) == len(last) else last[: _fitting(last, room / 2)]
+    tail = _fitting(text[::-1], room - sum(map(_width, head)))
+    return f"{head}…{text[len(text) - tail :]}"
+
+
+def _fitting(text: str, room: float) -> int:
+    return bisect_right(list(accumulate(map(_width, text))), room)
 
 
 def _width(char: str) -> float:

@@ -58,5 +58,14 @@ function makeExplorable(graph) {
   graph.addEventListener("mouseleave", () => choose(-1));
 }
 
+// A phone shows no scroll bar, and a table cut between two columns or rows looks whole.
+function markIfCut(box) {
+  const hidden = () => Math.max(box.scrollWidth - box.clientWidth, box.scrollHeight - box.clientHeight);
+  const mark = () => box.classList.toggle("cut", hidden() > 1);
+  mark();
+  addEventListener("resize", mark);
+}
+
 document.querySelectorAll("table").forEach(makeSortable);
+document.querySelectorAll(".scroller").forEach(markIfCut);
 document.querySelectorAll(".graph > div > svg").forEach(makeExplorable);
