@@ -139,3 +139,24 @@ def test_too_many_components_are_refused(project, monkeypatch):
     monkeypatch.setattr("pytest_cbre.tracing.discovery.MAX_COMPONENTS", 2)
     with pytest.raises(CbreError, match="3 components, and the limit is 2"):
         project.write(SHOP).discover()
+
+
+@pytest.mark.parametrize("helper", ["functional_tests", "test_utils", "migrations"])
+@pytest.mark.parametrize("files", [SHOP, ["shop/cart.py", "shop/db/sql.py"]])
+def test_a_package_of_helpers_neither_joins_nor_hides_the_product(project, helper, files):
+    names = project.write([*files, f"{helper}/__init__.py"]).discover().names
+    assert tuple(name for name in names if name != "migrations") == NAMES
+
+
+@pytest.mark.parametrize("file", ["ab_test.py", "ab_test/__init__.py"])
+def test_the_project_is_found_by_its_name(project, file):
+    project.write([file, "utils/__init__.py"]).write({"pyproject.toml": "project.name = 'AB-test'"})
+    assert project.discover(test_patterns=["test_*.py"]).names == ("ab_test", "utils")
+
+
+def test_each_project_of_a_monorepo_is_found(project):
+    project.write(under("packages/web-shop/src", SHOP) + CLUTTER)
+    project.write(["backend/acme/__init__.py", "backend/acme/api.py", "backend/setup.py"])
+    project.write(["examples/demo/setup.py", "examples/demo/demo_app/__init__.py"])
+    project.write({"packages/web-shop/pyproject.toml": ""})
+    assert project.discover().names == ("acme", "acme.api", *NAMES)

@@ -56,7 +56,7 @@ class ComponentMap:
         test_patterns: Sequence[str] = (),
     ) -> None:
         self.names = tuple(names)
-        self.placements = placements
+        self.placements = dict(placements)
         self.files = {path: placement.module for path, placement in placements.items()}
         self._folders = folders  # where a file that appears later belongs
         self._test_patterns = test_patterns
@@ -102,6 +102,20 @@ class ComponentMap:
                 self._by_filename.clear()
             placement = self._by_filename[filename] = self._place(filename)
         return placement
+
+    def leave_out(self, functions: Iterable[CodeType]) -> None:
+        """Put functions that have not yet run in no component."""
+        paths = {id(placement): path for path, placement in self.placements.items()}
+        spans: dict[str, list[Sequence[int]]] = {}
+        for code in functions:
+            if path := paths.get(id(self.placement_of(code.co_filename))):
+                span = (code.co_firstlineno, _last_line(code), NO_COMPONENT)
+                spans.setdefault(path, []).append(span)
+        for path, added in spans.items():
+            placement = self.placements[path]
+            self.placements[path] = placement._replace(spans=[*placement.spans, *added])
+        self._by_filename.clear()
+        self._functions.clear()
 
     def component_at(self, path: str, line: int) -> int:
         return self.placement_of(path).component_at(line)
@@ -168,6 +182,11 @@ class ComponentMap:
         except (OSError, ValueError):
             return None
         return (status.st_dev, status.st_ino, status.st_mtime_ns) if status.st_ino else None
+
+
+def _last_line(code: CodeType) -> int:
+    nested = (_last_line(each) for each in code.co_consts if isinstance(each, CodeType))
+    return max([code.co_firstlineno, *nested, *(line or 0 for _, _, line in code.co_lines())])
 
 
 def _working_directory() -> str:

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from pytest_cbre.config.settings import Settings
+from pytest_cbre.config.tables import strings
 from pytest_cbre.errors import CbreError
 from pytest_cbre.text import suggestion
 from pytest_cbre.tracing.claims import OMITTED, Claim, Contest, Shares
@@ -65,14 +66,24 @@ def _add_sources(tree: SourceTree, settings: Settings) -> None:
         if tree.add(located[name]):
             continue
         if located[name]:
-            raise settings.table.error("source", f"{name!r} holds no Python code other than tests")
+            raise _source_error(settings, name, "holds no Python code other than tests")
         own = SourceTree(tree.root, tree.test_patterns)
         _add_sources(own, Settings())
         hint = suggestion(name, {file.module: None for file in own.files.values()})
         if "did you mean" not in hint:
             installed = suggestion(name, [module.name for module in pkgutil.iter_modules()])
             hint = installed if "did you mean" in installed else hint
-        raise settings.table.error("source", f"{name!r} is no package, module or folder{hint}")
+        if repr(name) in hint:
+            raise _source_error(settings, name, "has no Python source file to trace")
+        if "," in name:
+            hint = "; give each source by itself"
+        raise _source_error(settings, name, f"is no package, module or folder{hint}")
+
+
+def _source_error(settings: Settings, name: str, cause: str) -> CbreError:
+    if name in strings(settings.table.content.get("source", [])):
+        return settings.table.error("source", f"{name!r} {cause}")
+    return CbreError(f"the source {name!r} {cause}")
 
 
 def _claims(root: Path, settings: Settings) -> list[Claim]:

@@ -10,6 +10,9 @@ from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import NamedTuple
 
+from pytest_cbre.config.tables import read_toml
+from pytest_cbre.errors import CbreError
+
 TEST_FOLDERS = frozenset({"test", "tests"})
 
 _CONTAINERS = ("src", "lib", "python")
@@ -21,7 +24,8 @@ _NOT_THE_PRODUCT = TEST_FOLDERS | frozenset(
     """.split()  # noqa: SIM905
 )
 # Often helpers of the project, but the product itself where there is nothing else.
-_LAST_RESORT = frozenset({"tasks", "tools"})
+_HELPERS = frozenset({"alembic", "migrations", "tasks", "tools"})
+_PROJECT_FILES = ("pyproject.toml", "setup.py", "setup.cfg")
 
 
 class Location(NamedTuple):
@@ -54,14 +58,60 @@ def is_package(path: Path) -> bool:
 
 def project_layouts(root: Path) -> Iterator[list[Location]]:
     """What the project's own code may be, the likeliest first."""
+    own = _project_name(root)
     flat = _children(root, _NOT_THE_PRODUCT)
-    packages = [each for each in flat if is_package(each.path)]
+    likely = [each for each in flat if each.module == own or not _is_named_for_tests(each.module)]
+    packages = [each for each in likely if is_package(each.path) and each.module not in _HELPERS]
+    named = [each for each in likely if each.module == own and not _is_project(each.path)]
     in_src = [] if is_package(root / "src") else _contents(root / "src")
-    yield in_src + [each for each in packages if each.module not in _LAST_RESORT]
-    yield [each for name in _CONTAINERS[1:] for each in _contents(root / name)] + packages
+    yield in_src + packages + _inside([each for each in named if each not in packages])
+    yield [each for name in _CONTAINERS[1:] for each in _contents(root / name)]
+    if root.name in TEST_FOLDERS and _is_project(root.parent):
+        # An ini file beside the tests makes their folder pytest's rootdir.
+        yield from project_layouts(root.parent)
     if is_package(root):
         yield [_located(root)]
-    yield [inner for each in flat for inner in _through_namespaces(each)]
+    members = _member_projects(root)
+    loose = [each for each in likely if not any(m.is_relative_to(each.path) for m in members)]
+    yield [each for member in members for each in _first_layout(member)] + _inside(loose)
+    yield _inside(flat)
+
+
+def _first_layout(root: Path) -> list[Location]:
+    return next(filter(None, project_layouts(root)), [])
+
+
+def _is_project(folder: Path) -> bool:
+    return any(os.path.isfile(folder / name) for name in _PROJECT_FILES)
+
+
+def _member_projects(folder: Path, depth: int = 2) -> list[Path]:
+    """The projects of a monorepo, such as ``backend`` or ``packages/web-api``."""
+    members = []
+    for path in entries(folder):
+        if path.name.lower() in _NOT_THE_PRODUCT or is_environment(path) or is_package(path):
+            continue
+        if _is_project(path) and not path.is_symlink():
+            members.append(path)
+        elif depth > 1:
+            members += _member_projects(path, depth - 1)
+    return members
+
+
+def _project_name(root: Path) -> str | None:
+    """The name that the project is installed under, spelled as a module."""
+    with suppress(CbreError):
+        name = read_toml(root / "pyproject.toml").table("project").content.get("name", "")
+        return str(name).lower().replace("-", "_")
+    return None
+
+
+def _is_named_for_tests(name: str) -> bool:
+    return not TEST_FOLDERS.isdisjoint(name.lower().split("_"))
+
+
+def _inside(locations: list[Location]) -> list[Location]:
+    return [inner for each in locations for inner in _through_namespaces(each)]
 
 
 def named_source(name: str, root: Path) -> list[Location]:
@@ -150,7 +200,7 @@ def _is_container(folder: Path, root: Path) -> bool:
         folder == root
         or folder.name in _CONTAINERS
         or not folder.name.isidentifier()
-        or any(os.path.exists(folder / mark) for mark in ("pyproject.toml", "setup.py"))
+        or _is_project(folder)
         or os.path.realpath(folder) in map(os.path.realpath, sys.path)
     )
 
@@ -166,8 +216,7 @@ def _children(folder: Path, unwanted: frozenset[str]) -> list[Location]:
 
 
 def _contents(container: Path) -> list[Location]:
-    children = _children(container, TEST_FOLDERS | {"setup"})
-    return [inner for each in children for inner in _through_namespaces(each)]
+    return _inside(_children(container, TEST_FOLDERS | {"setup"}))
 
 
 def _through_namespaces(location: Location, depth: int = 3) -> list[Location]:
