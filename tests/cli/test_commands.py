@@ -103,3 +103,14 @@ def test_bad_input_exits_2_and_changes_nothing(ran, words, message):
     assert (code, out) == (2, "")
     assert message in error
     assert files() == before
+
+
+@pytest.mark.parametrize("config", ["omit = 'shop.a'", "components.'shop.a' = 'shop.b'"])
+def test_a_regrouping_that_stored_traces_cannot_follow_is_named(ran, config):
+    ran.write("cbre.toml", config)
+    assert "run pytest again" in ran.json("report")["warnings"][-1]
+
+
+def test_version(suite):
+    code, out, _ = suite.cbre("--version")
+    assert (code, out.split()[0]) == (0, "pytest-cbre")

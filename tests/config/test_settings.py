@@ -62,6 +62,10 @@ def test_options_beat_cbre_toml_which_beats_pyproject(tmp_path):
         ("profile.a = { weight = -1 }", "profile.a.weight: must be above 0"),
         ("doi = 2\n[tool.cbre]", "stands outside [tool.cbre]"),
         ("[tool.pytest-cbre]", "did you mean [tool.cbre]?"),
+        ("[tool.cber]\nfail_under = 0.9", "did you mean [tool.cbre]?"),
+        ("[tool.pytest.cbre]", "did you mean [tool.cbre]?"),
+        ("[cbre]", "did you mean [tool.cbre]?"),
+        ("target_pfd = 0.999", "for a reliability of 0.999 write 0.001"),
         ("\ndoi = ", "is not valid TOML"),
     ],
 )

@@ -56,7 +56,11 @@ def test_a_run_that_measures_nothing_writes_nothing(suite, option):
         ("--cbre-config=none.toml", "none.toml: cannot be read"),
         ("--cbre-profile=none.cbre", "none.cbre: there is no such file"),
         ("--cbre-data=pytest.ini", "pytest.ini: is not a pytest-cbre data file"),
-        ("--cbre-source=shoop", "shoop"),
+        ("--cbre-source=shoop", "the source 'shoop' is no*did you mean 'shop'"),
+        ("--cbre-source=shop.a,shop.b", "give each source by itself"),
+        ("--cbre-source=math", "has no Python source"),
+        ("--cbre-profile=~nobody-at-all/x", "there is no such file"),
+        ("--cbre-data=" + "x" * 300, "xxx"),
     ],
 )
 def test_a_bad_option_is_a_usage_error_before_any_test(suite, option, message):
@@ -72,6 +76,8 @@ def test_a_bad_option_is_a_usage_error_before_any_test(suite, option, message):
     [
         ("cbre(subdomain='bye')", "did you mean 'buy'"),
         ("cbre(domain='buy')", "is written cbre(subdomain="),
+        ("cbre_statistical(target_pfd=0.999)", "write 0.001"),
+        ("cbre_statistical(target_pfd=1e-12)", "the limit is"),
         ("cbre_statistical(demand=5)", "did you mean 'demands'"),
         ("cbre_statistical(demands=5, half_width=0.1)", "takes one of"),
     ],
@@ -166,3 +172,28 @@ def test_timing_feeds_the_intensity_model(suite):
     seconds = suite.traces()["test[0]"]["seconds"]["shop.a"]
     assert seconds >= 0.01
     assert intensity["actual"] == pytest.approx(2.718281828459045**-seconds)
+
+
+def test_collecting_alone_checks_the_configuration(suite):
+    suite.write("cbre.toml", "components.x = 'shop.z'")
+    assert suite.pytest("--cbre", "--collect-only").ret == pytest.ExitCode.USAGE_ERROR
+
+
+def test_a_configuration_that_is_not_read_is_named(suite):
+    suite.passing(1, name="tests/test_shop.py")
+    suite.write("pyproject.toml", "[tool.cbre]\nfail_under = 0.9")
+    suite.write("tests/pytest.ini", "[pytest]\npythonpath = ..")
+    report = suite.report("tests")
+    assert report["demands"]["total"] == 1
+    assert "../pyproject.toml is not read" in report["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("path", "named"), [(".", ["gone.py", "test_b.py::x"]), ("test_a.py", ["gone.py"])]
+)
+def test_a_profiles_glob_that_matches_nothing_is_named(suite, path, named):
+    suite.passing(1, name="test_a.py")
+    suite.passing(1, name="test_b.py")
+    globs = ["test_a.py", "test_b.py", "test_b.py::x", "gone.py"]
+    suite.write("cbre.toml", f"profile.buy = {{ weight = 1, tests = {globs} }}")
+    assert [each.split("'")[1] for each in suite.report(path)["warnings"]] == named

@@ -206,3 +206,70 @@ def test_a_crash_is_a_failure_and_leaves_the_run_incomplete(suite, name):
         "test_2": (True, []),
         "test_3": (False, ["shop.b"]),
     }
+
+
+LIKE_PYTEST_REPEAT = """
+import pytest
+
+def pytest_addoption(parser): parser.addoption("--count", type=int)
+
+@pytest.fixture(autouse=True)
+def __pytest_repeat_step_number(): pass
+
+@pytest.hookimpl(trylast=True)
+def pytest_generate_tests(metafunc):
+    ids = ["1-3", "2-3", "3-3"]
+    metafunc.parametrize("__pytest_repeat_step_number", range(3), indirect=True, ids=ids)
+"""
+
+
+def test_copies_of_a_test_are_one_demand(suite):
+    suite.write("conftest.py", LIKE_PYTEST_REPEAT)
+    suite.tests("""
+        results = [True, False, True]
+        def test_flaky(): assert a.call() and results.pop()
+        @pytest.mark.parametrize("n", ["1-3", "x"])
+        def test(n): a.call()
+    """)
+    assert suite.report("--count=3")["complete"]
+    failed = {test: trace["failed"] for test, trace in suite.traces().items()}
+    assert failed == {"test_flaky": True, "test[1-3]": False, "test[x]": False}
+
+
+def test_any_plugins_word_for_a_failed_attempt_is_a_failure(suite):
+    suite.write(
+        "conftest.py",
+        """
+        import copy
+
+        def pytest_runtest_teardown(item):
+            report = copy.copy(last)
+            report.outcome = "retried"
+            item.ihook.pytest_runtest_logreport(report=report)
+
+        def pytest_runtest_logreport(report): globals()["last"] = report
+        """,
+    )
+    suite.passing(1)
+    assert suite.report()["demands"]["failed"] == 1
+
+
+@every_tracer
+def test_tests_among_the_products_code_are_no_part_of_it(suite, name):
+    suite.write(
+        "shop/tests.py",
+        """
+        import unittest
+
+        def is_odd(n): return n % 2
+        def test_real(): assert is_odd(1)
+        def test_empty(): (lambda: (
+            lambda: 1)())()
+
+        class Cases(unittest.TestCase):
+            def setUp(self): pass
+            def test_empty(self): pass
+        """,
+    )
+    demands = suite.report("shop/tests.py", f"--cbre-tracer={name}")["demands"]
+    assert (demands["total"], demands["without_component"]) == (1, 2)

@@ -126,8 +126,13 @@ def test_a_coroutine_is_awaited_once_a_demand(suite):
     [
         ("def test(cbre_demand): pass", "needs @pytest.mark.cbre_statistical"),
         (
-            "@pytest.mark.cbre_statistical(target_pfd=1e-12)\ndef test(cbre_demand): pass",
-            "the limit is",
+            "async def body(): assert False\n@pytest.mark.cbre_statistical\n"
+            "def test(cbre_demand): a.call(cbre_demand.rng.random); return body()",
+            "its body has not run",
+        ),
+        (
+            "@pytest.mark.cbre_statistical(demands=2)\ndef test(cbre_demand): return False",
+            "PytestReturnNotNoneWarning",
         ),
         (
             "@pytest.fixture\ndef order(cbre_demand): cbre_demand.rng\n"
@@ -162,3 +167,26 @@ def test_xdist_spreads_the_same_draws_and_gives_the_same_report(suite, mode):
     suite.result.assert_outcomes(passed=5)
     assert suite.traces() == traces
     assert spread == serial
+
+
+def test_a_failure_in_no_one_draw_leaves_no_draw_passed(suite):
+    suite.tests("""
+        @pytest.fixture
+        def soft():
+            failures = []
+            yield failures
+            assert not failures
+
+        @pytest.mark.cbre_statistical(demands=100)
+        def test(cbre_demand, soft):
+            soft.append(a.call(cbre_demand.rng.random))
+    """)
+    report = suite.report()
+    assert (report["demands"]["total"], report["lower"]) == (1, 0)
+    assert "none of its draws counts as passed" in report["warnings"][0]
+
+
+def test_a_timeout_ends_the_draws(suite):
+    statistical(suite, "demands=5", "print('drew'); pytest.fail('Timeout (>1s)', pytrace=False)")
+    assert suite.report("-s")["demands"]["failed"] == 1
+    assert suite.result.stdout.str().count("drew") == 1

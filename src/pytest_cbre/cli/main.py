@@ -46,6 +46,11 @@ def option_type(parse: Callable[[Any], T]) -> Callable[[str], T]:
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(prog="cbre", description="Component-based reliability.")
+    if words[:1] == ["--version"]:
+        from importlib.metadata import version
+
+        print(f"pytest-cbre {version('pytest-cbre')}")
+        return 0
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in _COMMANDS.items():
         subparser = subparsers.add_parser(name, help=summary, description=summary)
@@ -60,10 +65,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return int(command.run(arguments))
-    except CbreError as error:
-        print(f"cbre {words[0]}: {printable(str(error))}", file=sys.stderr)
-        return BAD_INPUT
     except BrokenPipeError:
         # The reader, such as head, has seen enough; keep the exit-time flush quiet too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+    except (CbreError, OSError) as error:
+        if words[0] == "record" and isinstance(error, OSError):
+            raise  # the recorded program's own
+        print(f"cbre {words[0]}: {printable(str(error))}", file=sys.stderr)
+        return BAD_INPUT

@@ -7,7 +7,7 @@ from typing import Any
 
 from pytest_cbre.cli.main import option_type
 from pytest_cbre.config import tables
-from pytest_cbre.config.loading import confidence_level
+from pytest_cbre.config.loading import confidence_level, target_pfd
 from pytest_cbre.config.settings import Settings
 from pytest_cbre.models.cbsst import MAY_MAX_K, ClassicalBound, MayBound
 from pytest_cbre.reports.layout import json_text, paragraph, percent, setting
@@ -16,7 +16,7 @@ from pytest_cbre.text import counted
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, metavar, parse, default, summary in (
-        ("--target-pfd", "P", tables.open_probability, Settings.target_pfd, "the pfd to show"),
+        ("--target-pfd", "P", target_pfd, Settings.target_pfd, "the pfd to show"),
         ("--confidence", "C", confidence_level, Settings.confidence, "how surely to show it"),
         ("-k", "K", tables.counting_number, 1, "elements: 1, plus 1 for each stateful component"),
         ("--failures", "X", tables.whole_number, 0, "failures to allow for"),

@@ -11,7 +11,7 @@ from pytest_cbre.analysis.assess import Analysis
 from pytest_cbre.analysis.baseline import read_baseline
 from pytest_cbre.cli.destinations import add_report_options, chosen_reports, deliver
 from pytest_cbre.cli.main import option_type
-from pytest_cbre.cli.stored import add_data_argument, data_file, settings_for
+from pytest_cbre.cli.stored import add_data_argument, data_file, regrouped, settings_for
 from pytest_cbre.config import tables
 from pytest_cbre.config.loading import OVERRIDABLE
 from pytest_cbre.errors import CbreError
@@ -63,6 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
     runs = read_test_runs(data)
     overrides = {key: getattr(arguments, key) for key in _OVERRIDES if key in arguments}
     settings = settings_for(data, runs[-1], arguments.config, overrides)
+    runs[-1].warnings += regrouped(runs[-1], settings)
     inputs = (data, arguments.profile, arguments.compare, Path(settings.table.file))
     reports = chosen_reports(arguments, *inputs)
     check_destinations([arguments.export_model], [*inputs, *(each.path for each in reports)])

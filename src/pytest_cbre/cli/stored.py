@@ -9,9 +9,10 @@ from typing import Any
 
 from pytest_cbre.config.loading import find_config, read_settings
 from pytest_cbre.config.settings import Settings
-from pytest_cbre.config.tables import Table
+from pytest_cbre.config.tables import Table, strings
 from pytest_cbre.evidence.database import DEFAULT_NAME
 from pytest_cbre.evidence.records import Run
+from pytest_cbre.text import listing
 
 
 def add_data_argument(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +41,28 @@ def settings_for(
     else:
         table = find_config(roots[0], config_file)
     return read_settings(table or Table(run.config, f"the configuration in {data}"), overrides)
+
+
+def regrouped(run: Run, settings: Settings) -> list[str]:
+    """Warnings of the keys that only a new run can apply, since traces name whole components."""
+    now, then = settings.table, Table(run.config, "")
+    keys = [key for key in ("source", "omit") if key in now and _differs(key, now, then)]
+    stored = then.table("components")
+    for name, component in settings.components.items():
+        entry = stored.content.get(name, [])
+        patterns = strings(entry.get("match", []) if isinstance(entry, dict) else entry)
+        if component.patterns and set(component.patterns) != set(patterns):
+            keys.append(f"the patterns of {name}")
+    if not keys:
+        return []
+    return [
+        f"The configuration has changed since the run in {listing(keys)}. These figures are for "
+        "the components as they were; run pytest again."
+    ]
+
+
+def _differs(key: str, now: Table, then: Table) -> bool:
+    return set(strings(now.content[key])) != set(strings(then.content.get(key, [])))
 
 
 def _unless_pyproject(path: Path) -> Path | None:

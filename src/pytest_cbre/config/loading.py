@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from pytest_cbre.config import tables
 from pytest_cbre.config.components import read_component
 from pytest_cbre.config.settings import Settings, Subdomain
 from pytest_cbre.config.tables import Table, read_toml
+from pytest_cbre.errors import CbreError
+from pytest_cbre.text import suggestion
 
 
 def fitted_or_fixed_doi(value: Any) -> float | None:
@@ -31,11 +34,21 @@ def confidence_level(value: Any) -> float:
     return confidence
 
 
+def target_pfd(value: Any) -> float:
+    # 0.999 is nearly always a reliability in the wrong place, and one test would meet it.
+    if (pfd := tables.open_probability(value)) > 0.5:
+        raise ValueError(
+            f"is a probability of failure, and must be at most 0.5; for a reliability of {pfd} "
+            f"write {1 - pfd:.6g}"
+        )
+    return pfd
+
+
 _PLAIN_KEYS: dict[str, Callable[[Any], Any]] = {
     "source": tables.strings,
     "omit": tables.strings,
     "confidence": confidence_level,
-    "target_pfd": tables.open_probability,
+    "target_pfd": target_pfd,
     "fail_under": tables.probability,
     "doi": fitted_or_fixed_doi,
     "bound": tables.one_of("classical", "may"),
@@ -47,6 +60,7 @@ OVERRIDABLE = {
     key: _PLAIN_KEYS[key] for key in ("source", "confidence", "target_pfd", "fail_under", "doi")
 }
 _TABLE_KEYS = ("components", "interfaces", "subsystems", "profile")
+_FILE_NAMES = ("cbre.toml", "pyproject.toml")
 
 
 def load_settings(
@@ -62,7 +76,7 @@ def find_config(root: Path, config_file: Path | None = None) -> Table | None:
         if (table := _cbre_table(config_file)) is None:
             raise Table({}, str(config_file)).error(None, "has no [tool.cbre] table")
         return table
-    for name in ("cbre.toml", "pyproject.toml"):
+    for name in _FILE_NAMES:
         if (root / name).is_file():
             return _cbre_table(root / name)
     return None
@@ -73,14 +87,40 @@ def _cbre_table(path: Path) -> Table | None:
     document = read_toml(path)
     tool = document.table("tool")
     for key in tool:
-        if key != "cbre" and key.lower().replace("_", "-") in ("cbre", "pytest-cbre"):
+        if key != "cbre" and _is_meant_for_us(key, tool.content[key]):
             raise tool.error(key, "unknown table; did you mean [tool.cbre]?")
+    for misplaced in (document, tool.table("pytest")):
+        if "cbre" in misplaced:
+            raise misplaced.error("cbre", "unknown table; did you mean [tool.cbre]?")
     if "cbre" not in tool:
         return None if path.name == "pyproject.toml" else document
     for key in document:
         if key in _PLAIN_KEYS or key in _TABLE_KEYS:
             raise document.error(key, "stands outside [tool.cbre]; move it there")
     return tool.table("cbre")
+
+
+def _is_meant_for_us(name: str, content: Any) -> bool:
+    """A misspelt table would be taken for another tool's, and its gate would never be applied."""
+    name = name.lower().replace("_", "-").removeprefix("pytest-")
+    if name == "cbre":
+        return True
+    keys = set(content) if isinstance(content, dict) else set()
+    ours = bool(keys) and keys <= {*_PLAIN_KEYS, *_TABLE_KEYS}
+    return ours and len(name) <= 5 and "did you mean" in suggestion(name, ["cbre"])
+
+
+def unread_config(root: Path, table: Table) -> Path | None:
+    """A configuration that looks as if it applied to ``root``, where ``table`` was read instead."""
+    if table.content:
+        candidates = [root / "pyproject.toml"]
+    else:
+        candidates = [folder / name for folder in (root, *root.parents) for name in _FILE_NAMES]
+    for path in candidates:
+        with suppress(CbreError):
+            if str(path) != table.file and (other := _cbre_table(path)) and other.content:
+                return path
+    return None
 
 
 def read_settings(table: Table, overrides: Mapping[str, Any] | None = None) -> Settings:

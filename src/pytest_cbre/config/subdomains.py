@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from fnmatch import translate
 
 from pytest_cbre.config.settings import Subdomain
@@ -42,6 +42,13 @@ class SubdomainMatcher:
                 "well; make one pattern more specific"
             )
         return best[0]
+
+    def unmatched(self, tests: Collection[str]) -> Iterator[tuple[str, str]]:
+        """Each glob that none of the tests matches, after its subdomain."""
+        for name, subdomain in self._profile.items():
+            for glob in subdomain.tests:
+                if not any(map(_compiled(glob).match, tests)):
+                    yield name, glob
 
 
 def _compiled(glob: str) -> re.Pattern[str]:

@@ -35,10 +35,13 @@ _NOT_MEASURED = (
 def activate(config: pytest.Config) -> None:
     try:
         if any(config.getoption(name, None) for name in _NOT_MEASURED):
+            if config.getoption("collectonly") and not config.getoption("no_cbre"):
+                read_options(config)
+                discover(config.rootpath, read_settings(config), config.getini("python_files"))
             run_untraced(config)
         else:
             _register(config)
-    except CbreError as error:
+    except (CbreError, OSError) as error:
         raise pytest.UsageError(printable(str(error))) from None
 
 

@@ -13,7 +13,7 @@ import pytest
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.records import Demand
-from pytest_cbre.session.identity import marked_subdomain
+from pytest_cbre.session.identity import identity_of, marked_subdomain
 from pytest_cbre.session.probe import Span
 from pytest_cbre.tracing.trace import NO_COMPONENT
 
@@ -50,6 +50,7 @@ class Attempt:
     draws: list[Demand] = field(default_factory=list)
     open_ended: bool = False
     state: list[tuple[str, str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     in_call: bool = False
     fixture_visits: Counter[str] = field(default_factory=Counter)
     fixture_needs: dict[str, Sequence[str]] = field(default_factory=dict)
@@ -92,9 +93,15 @@ class Attempt:
                 draw._replace(outcome=records.XFAILED) if draw.outcome == records.FAILED else draw
                 for draw in self.draws
             ]
+        if whole.failed and self.draws:
+            # A soft assertion, or a check in teardown: any number of the draws may have failed.
+            self.notes.append(
+                f"{identity_of(self.item.config, self.item.nodeid)} failed outside any one draw, "
+                "so none of its draws counts as passed."
+            )
         if whole.failed or not self.draws:
             passed = whole.outcome == records.PASSED
-            return [*self.draws, whole._replace(outcome=records.EMPTY) if passed else whole]
+            return [whole._replace(outcome=records.EMPTY) if passed else whole]
         return self.draws
 
     def _autouse_visits(self) -> int:

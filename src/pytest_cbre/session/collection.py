@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
+from itertools import takewhile
 from pathlib import Path, PurePosixPath
 from typing import TypedDict
 
@@ -12,7 +14,7 @@ from pytest_cbre.config.settings import Settings
 from pytest_cbre.config.subdomains import SubdomainMatcher
 from pytest_cbre.errors import CbreError
 from pytest_cbre.session.identity import identity_of, marked_subdomain
-from pytest_cbre.session.schedule import read_marker
+from pytest_cbre.session.schedule import planned_counts, read_marker
 from pytest_cbre.text import printable
 
 
@@ -23,6 +25,7 @@ class Collected(TypedDict):
     collected_paths: list[str]
     uncollected_paths: list[str]
     problems: list[str]
+    warnings: list[str]
 
 
 class CollectionWatcher:
@@ -30,12 +33,17 @@ class CollectionWatcher:
         self._config = config
         self._settings = settings
         self._every_test: list[str] = []
+        self._unread: list[str] = []
         self.collected = Collected(
-            deselected=[], collected_paths=[], uncollected_paths=[], problems=[]
+            deselected=[], collected_paths=[], uncollected_paths=[], problems=[], warnings=[]
         )
 
     def pytest_itemcollected(self, item: pytest.Item) -> None:
         self._every_test.append(item.nodeid)
+
+    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
+        if not report.passed:
+            self._unread.append(report.nodeid.partition("::")[0] or ".")
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_collection_finish(self, session: pytest.Session) -> None:
@@ -48,6 +56,7 @@ class CollectionWatcher:
             collected_paths=inside,
             uncollected_paths=outside,
             problems=self._problems(session.items),
+            warnings=list(self._idle_globs(every_test, inside, outside + self._unread)),
         )
         if hasattr(config, "workeroutput"):
             config.workeroutput["cbre_collected"] = self.collected
@@ -61,10 +70,23 @@ class CollectionWatcher:
         for item in items:
             try:
                 matcher.subdomain_of(identity_of(self._config, item.nodeid), marked_subdomain(item))
-                read_marker(item)
+                if goal := read_marker(item):
+                    planned_counts(item.nodeid, goal, self._settings, {None: 1}, open_ended=False)
             except CbreError as error:
                 problems.append(str(error))
         return problems[:3]
+
+    def _idle_globs(self, tests: set[str], inside: list[str], outside: list[str]) -> Iterator[str]:
+        """The profile's globs that match nothing, unless their tests may lie beyond this run."""
+        for name, glob in SubdomainMatcher(self._settings.profile).unmatched(tests):
+            parts = PurePosixPath(glob.partition("::")[0].replace("\\", "/")).parts
+            start = PurePosixPath(*takewhile(lambda part: not {"*", "?"} & set(part), parts))
+            collected = any(map(start.is_relative_to, inside)) and not any(
+                start.is_relative_to(path) or start in PurePosixPath(path).parents
+                for path in outside
+            )
+            if collected or not os.path.exists(self._config.rootpath / start):
+                yield f"{glob!r}, of the profile's subdomain {name}, matches no test."
 
 
 def _collected_paths(config: pytest.Config) -> tuple[list[str], list[str]]:

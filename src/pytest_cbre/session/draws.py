@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+import re
 import struct
 from collections import defaultdict
 from hashlib import blake2b
@@ -120,7 +121,7 @@ class Series:
             outcome = records.PASSED
         elif isinstance(error, pytest.skip.Exception):
             outcome, self.first_skip = records.SKIPPED, self.first_skip or error
-        elif isinstance(error, pytest.exit.Exception) or not isinstance(error, _FAILURES):
+        elif _ends_the_test(error):
             return False
         else:
             expected = isinstance(error, pytest.xfail.Exception)
@@ -163,4 +164,8 @@ class Series:
         return demands
 
 
-_FAILURES = (Exception, SystemExit, pytest.fail.Exception)
+def _ends_the_test(error: BaseException) -> bool:
+    if isinstance(error, pytest.fail.Exception):
+        # pytest-timeout's alarm rings once a test, so a later draw could hang for ever.
+        return re.match(r"Timeout \(?>", str(error)) is not None
+    return isinstance(error, pytest.exit.Exception) or not isinstance(error, Exception | SystemExit)

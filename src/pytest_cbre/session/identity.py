@@ -24,6 +24,18 @@ def identity_of(config: pytest.Config, nodeid: str) -> str:
     return _CHUNK_IN_ID.sub("", nodeid) if "cbre-part" in nodeid else nodeid
 
 
+def repeated_test(item: pytest.Item) -> str | None:
+    """The test of which pytest-repeat made this item a copy: a copy is no new evidence."""
+    callspec = getattr(item, "callspec", None)
+    step = callspec.params.get("__pytest_repeat_step_number") if callspec else None
+    if step is None:
+        return None
+    marker = item.get_closest_marker("repeat")
+    label = f"{step + 1}-{marker.args[0] if marker else item.config.getoption('count')}"
+    # The plugin parametrises last, so its label ends the id.
+    return re.sub(rf"\[{label}\]$|-{label}(?=\]$)", "", identity_of(item.config, item.nodeid))
+
+
 def marked_subdomain(item: pytest.Item) -> str | None:
     marker = item.get_closest_marker("cbre")
     if marker is None:

@@ -23,6 +23,7 @@ class Ledger:
         self._components = components
         self._waiting: set[str] = set()
         self._reported_failed: set[str] = set()
+        self._originals: dict[str, str] = {}
         self._traces: dict[Trace, Trace] = {}
         self._shared_components: set[int] = set()
         self._shared_elsewhere: set[int] = set()
@@ -48,7 +49,8 @@ class Ledger:
         test = identity_of(self._config, report.nodeid)
         if report.when not in ("setup", "call", "teardown"):
             self.interrupted(f"the process crashed in {test}")
-        if report.outcome in ("failed", "rerun") and not hasattr(report, "cbre_passed"):
+        # Plugins that run a test again each have their own word for the attempt that failed.
+        if report.outcome not in ("passed", "skipped") and not hasattr(report, "cbre_passed"):
             self._reported_failed.add(test)
         # pytest keeps every report, and other plugins write them out.
         message: Message | None = vars(report).pop("cbre", None)
@@ -56,6 +58,8 @@ class Ledger:
             return
         run = self._run
         self._waiting.discard(report.nodeid)
+        if "copy_of" in message:
+            self._originals[test] = test = message["copy_of"]
         run.demands += [restored(flat, test, self._traces) for flat in message["demands"]]
         self._shared_components.update(message.get("shared_components", ()))
         self._shared_elsewhere.update(message.get("shared_elsewhere", ()))
@@ -77,7 +81,7 @@ class Ledger:
         run.deselected = collected["deselected"]
         run.collected_paths = collected["collected_paths"]
         run.uncollected_paths += collected["uncollected_paths"]
-        run.warnings = sorted({*run.warnings, *collected["problems"]})
+        run.warnings = sorted({*run.warnings, *collected["problems"], *collected["warnings"]})
         run.shared_components = sorted(run.components[each] for each in self._shared_components)
         run.shared_elsewhere = sorted(run.components[each] for each in self._shared_elsewhere)
         functions = (self._components.function_at(*place) for place in self._shared_functions)
@@ -87,7 +91,8 @@ class Ledger:
         """A crash leaves no demand, and a plugin may fail a report after we have read it."""
         demands = self._run.demands
         settled = (*records.FAILURES, records.EXCLUDED)
-        unseen = self._reported_failed - {each.test for each in demands if each.outcome in settled}
+        unseen = {self._originals.get(test, test) for test in self._reported_failed}
+        unseen -= {each.test for each in demands if each.outcome in settled}
         latest = {each.test: each for each in demands if each.test in unseen}
         for test in sorted(unseen):
             known = latest.get(test, Demand(records.TEST, test, records.FAILED))

@@ -11,6 +11,7 @@ from pytest_cbre.tracing.trace import Trace
 
 class Message(TypedDict, total=False):
     demands: list[Sequence[Any]]
+    copy_of: str
     shared_components: list[int]
     shared_functions: list[tuple[str, int]]
     shared_elsewhere: list[int]

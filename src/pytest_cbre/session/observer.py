@@ -10,6 +10,8 @@ import pytest
 
 from pytest_cbre.evidence import records
 from pytest_cbre.session.attempt import Attempt, is_unexpected_pass, outcome_of
+from pytest_cbre.session.identity import repeated_test
+from pytest_cbre.session.inline_tests import leave_out_tests
 from pytest_cbre.session.message import Message, flattened
 from pytest_cbre.session.probe import Probe
 from pytest_cbre.tracing.trace import NO_COMPONENT
@@ -39,6 +41,9 @@ class Observer:
     def pytest_sessionfinish(self) -> None:
         self.attempt = None
         self.probe.stop()
+
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        leave_out_tests(session.items, self.probe.components)
 
     def pytest_unconfigure(self) -> None:
         self.probe.stop()
@@ -160,6 +165,9 @@ class Observer:
         # A plugin that reruns a test does not log the last report of an attempt that failed.
         message = Message(demands=[*map(flattened, attempt.failed_before + demands)])
         attempt.failed_before += [each for each in demands if each.failed]
+        # Each copy of a statistical test has draws of its own.
+        if not attempt.statistical and (original := repeated_test(attempt.item)):
+            message["copy_of"] = original
         if attempt.shared is not None:
             message["shared_components"] = list(attempt.shared.trace().visits())
             message["shared_functions"] = list(attempt.shared.recording.functions)
@@ -167,8 +175,8 @@ class Observer:
                 message["shared_elsewhere"] = list(in_children.visits())
         if self._state:
             message["state"] = attempt.state + self._state.after_test()
-        if self.probe.tracer.notes:
-            message["notes"] = list(self.probe.tracer.notes)
+        if notes := [*self.probe.tracer.notes, *attempt.notes]:
+            message["notes"] = notes
         if attempt.open_ended:
             message["open_ended"] = True
         return message

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -89,7 +90,7 @@ def _index_and_subdomain(text: str) -> tuple[int, str | None]:
 
 def _path(config: pytest.Config, key: str) -> Path | None:
     text = _parsed(config, key, tables.string)
-    return None if text is None else config.invocation_params.dir / Path(text).expanduser()
+    return None if text is None else config.invocation_params.dir / os.path.expanduser(text)
 
 
 def _parsed(config: pytest.Config, key: str, parse: Callable[[Any], T]) -> T | None:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from pytest_cbre.config.loading import unread_config
 from pytest_cbre.config.settings import Settings
 from pytest_cbre.evidence.files import read_recordings
 from pytest_cbre.evidence.fingerprints import fingerprint
@@ -60,6 +61,14 @@ def prepare(
     if config_file:
         with suppress(ValueError):  # on another drive
             run.config_file = Path(os.path.relpath(config_file, config.rootpath)).as_posix()
+    if not config.getoption("cbre_config") and (
+        unread := unread_config(config.rootpath, settings.table)
+    ):
+        run.warnings.append(
+            f"The configuration in {os.path.relpath(unread, config.rootpath)} is not read: only "
+            "the first of cbre.toml and pyproject.toml in pytest's rootdir is. --cbre-config names "
+            "another."
+        )
     junit = config.getoption("xmlpath", None)
     return Preparation(
         options,
@@ -68,5 +77,5 @@ def prepare(
         run,
         read_recordings(options.usage) if options.usage else [],
         cache,
-        junit and Path(os.path.expandvars(junit)).expanduser().absolute(),
+        junit and Path(os.path.expanduser(os.path.expandvars(junit))).absolute(),
     )

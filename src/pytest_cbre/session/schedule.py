@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import pytest
 
 from pytest_cbre.config import tables
+from pytest_cbre.config.loading import target_pfd
 from pytest_cbre.config.settings import Settings
 from pytest_cbre.config.tables import Table
 from pytest_cbre.errors import CbreError
@@ -42,7 +43,7 @@ def read_marker(item: pytest.Item) -> Goal | None:
     if not isinstance(item, pytest.Function) or _is_unittest(item):
         raise table.error(None, "works on pytest's test functions only")
     goal = Goal(
-        table.get("target_pfd", tables.open_probability, None),
+        table.get("target_pfd", target_pfd, None),
         table.get("demands", tables.counting_number, None),
         table.get("half_width", tables.open_probability, None),
         table.get("allow_failures", tables.boolean, False),
@@ -70,13 +71,13 @@ def planned_counts(
     return {name: math.ceil(total * weight - 1e-9) for name, weight in weights.items()}
 
 
-def _required(target_pfd: float, settings: Settings, open_ended: bool) -> int:
+def _required(target: float, settings: Settings, open_ended: bool) -> int:
     # Which components the draws will enter is not yet known, so every declared one counts.
     designs = [(each.stateful, each.elements) for each in settings.components.values()]
     k = element_count([*designs, (False, None)])
     may = MayBound(k, 1 - settings.confidence, open_ended)
     bound = may if settings.bound == "may" and may.applies(0) else None
-    return (bound or ClassicalBound(k, may.risk, open_ended)).required(0, target_pfd)
+    return (bound or ClassicalBound(k, may.risk, open_ended)).required(0, target)
 
 
 def apportioned(total: int, weights: Weights) -> dict[str | None, int]:

@@ -30,6 +30,10 @@ PLUGIN_NAME = "cbre-statistical"
 
 _UNTRACED_DEMANDS = 10
 _SMALLEST_CHUNK = 500
+_NEVER_AWAITED = (
+    "the statistical test returned an awaitable, so its body has not run; "
+    "write it, and the wrapper of any decorator on it, with async def"
+)
 _DEMAND = pytest.StashKey[StatisticalDemand]()
 
 Draws = Iterator[tuple[int, str | None]]
@@ -194,12 +198,18 @@ def _repeated(
     """A stand-in for the test's function, so that any plugin can still call it in its own way."""
 
     @functools.wraps(body)
-    def each_demand(*args: Any, **fixtures: Any) -> None:
+    def each_demand(*args: Any, **fixtures: Any) -> Any:
         __tracebackhide__ = True
+        result = None
         for draw in draws:
             with series.draw(*draw):
-                body(*args, **fixtures)
+                result = body(*args, **fixtures)
+            if result is not None and (inspect.isawaitable(result) or inspect.isasyncgen(result)):
+                if inspect.iscoroutine(result):
+                    result.close()
+                pytest.fail(_NEVER_AWAITED, pytrace=False)
         judge()
+        return result  # pytest warns of a test that returns its verdict
 
     @functools.wraps(body)
     async def each_demand_awaited(*args: Any, **fixtures: Any) -> None:
