@@ -2,7 +2,7 @@
 
     python benchmarks/accuracy.py [SUITE ...]
 
-The first call runs each suite about a hundred times; later calls read those runs from a cache.
+The first call runs each suite about two hundred times; later calls read those runs from a cache.
 docs/accuracy.md defines the figures.
 """
 
@@ -31,8 +31,8 @@ TOLERANCES = (0.05, 0.01)
 
 
 def trials(seeder, versions, splits):
-    for number, (faults, run) in enumerate(seeder.versions(versions)):
-        alone = {fault.component: seeder.stock[fault] for fault in faults}
+    for number, (faults, run) in enumerate(versions):
+        alone = {fault.component: its_run for fault, its_run in faults.items()}
         for split in range(splits):
             random = np.random.default_rng([number, split])
             halves = np.array_split(random.permutation(seeder.tests), 2)
@@ -65,11 +65,9 @@ def settled(running, truth, tolerance):
 def score_bounds(trial, sources, shifted, random, scores):
     def judge(name, truths, settings, recordings=()):
         bounds = Analysis([trial.run], settings, recordings).headline.bounds
-        low, high = path_estimate(
-            bounds.pool, bounds.sample.untested_share, {}, by_doi=False
-        ).interval
+        estimate = path_estimate(bounds, {}, by_doi=False)
         for against, truth in truths.items():
-            scores.bounds[name, against].append((truth, 1 - bounds.pfd, low, high))
+            scores.bounds[name, against].append((truth, 1 - bounds.pfd, *estimate.interval))
 
     settings = Settings(doi=trial.pool.fit.doi)  # as it would be fitted again each time
     whole = only(trial.faulty, trial.fitted + trial.held_out)
@@ -99,7 +97,8 @@ def ranking(run, faulty):
     return [*held, 1 - missed[0], 1 - missed[-1]]
 
 
-def measure(seeder, versions, splits):
+def measure(seeder, count, splits):
+    versions = seeder.versions(count)
     scores = Scores(*(defaultdict(list) for _ in Scores._fields))
     for trial, random in trials(seeder, versions, splits):
         sources = {"faulty": trial.faulty, "fault-free": seeder.clean}
@@ -107,10 +106,13 @@ def measure(seeder, versions, splits):
         score_estimates(trial, sources, shifted, random, scores)
         score_bounds(trial, sources, shifted, random, scores)
         scores.rankings["2 to 4 faults, half"].append(ranking(trial.run, trial.alone))
-    for faults, run in seeder.versions(versions):
+    for faults, run in versions:
         faulty = [fault.component for fault in faults]
         scores.rankings["2 to 4 faults, all"].append(ranking(only(run, seeder.tests), faulty))
-    for fault, run in seeder.stock.items():
+    singles = {fault: run for faults, _ in versions for fault, run in faults.items()}
+    for fault, run in singles.items():
+        if not seeder.failing(run):
+            continue
         ranked = ranking(only(run, seeder.tests), [fault.component])
         scores.rankings["1 fault, all"].append(ranked)
         scores.modules[fault.component].append(ranked)

@@ -93,16 +93,26 @@ class Trial:
             name: PathModel(paths.visits, uses[0], doi).path_reliabilities(parts[:-1]) * parts[-1]
             for name, (parts, doi) in self._reliabilities.items()
         }
+        stepped = self._stepped
+        model = PathModel(
+            replace(stepped, paths=paths).path_observations.visits, uses[0], stepped.fit.doi
+        )
+        parts = np.exp(-stepped.fit.hazard)
+        by_path = {"default": model.path_reliabilities(parts[:-1]) * parts[-1], **by_path}
         by_path["plain pass rate"] = np.full(len(entries), passes(self.run).mean())
         by_path["pass rate by subdomain"] = self._by_subdomain()
         estimates = {name: uses @ each for name, each in by_path.items()}
         return {**estimates, "Markov": np.array([self._markov(paths, use) for use in uses])}
 
     @cached_property
+    def _stepped(self):
+        return replace(self.pool, recorded=True).by_step
+
+    @cached_property
     def _reliabilities(self):
         """By estimator, each component's reliability and then R_0, and the DOI."""
         pool = self.pool
-        fits = {"default": pool.system_fit}
+        fits = {"default without steps": pool.system_fit}
         for doi in DOI_GRID:
             fits[f"DOI {doi:g}"] = fit_components(pool.observations, pool.knowledge, doi)
         one_at_a_time = np.ones(len(pool.names) + 1)

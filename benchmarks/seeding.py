@@ -1,8 +1,8 @@
 """Faulty versions of a real suite's code, and their runs, which are kept in a cache.
 
-A fault makes the condition of one `if` false. It is chosen at random among those whose body some
-test executes. Each fault is first run alone, as the paper's procedure needs. Versions then
-combine faults of that stock, from two to four different components.
+A version has one fault in each of two to four random components. A fault makes the condition of
+one `if` false, chosen at random among those whose body some test executes. Each is also run
+alone, as the paper's procedure needs.
 """
 
 import ast
@@ -11,7 +11,6 @@ import random
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,7 +20,6 @@ from pytest_cbre.evidence import records
 from pytest_cbre.evidence.store import read_runs
 
 RUNS = CACHE.with_name("cbre-faults")
-STOCK = 30
 LEAST_FAILING, MOST_FAILING = 0.02, 0.6
 CPU_SECONDS = {"jinja2": 20, "sqlparse": 10, "mistune": 8}
 
@@ -49,37 +47,22 @@ class Seeder:
         """Those that pass on the fault-free code, and enter it."""
         return sorted(each.test for each in self.clean.demands if each.outcome == records.PASSED)
 
-    @cached_property
-    def stock(self):
-        """The faults that alone fail some tests but not too many, the components taking turns."""
+    def versions(self, count):
+        """Pairs: by fault, the run with that fault alone; and the run with them all."""
         chance = random.Random(self.package)
         by_component = {}
         for fault in self._candidates():
             by_component.setdefault(fault.component, []).append(fault)
-        turns = zip_longest(*(chance.sample(each, len(each)) for each in by_component.values()))
-        stock = {}
-        for fault in (fault for turn in turns for fault in turn if fault):
-            run = self.run([fault])
-            if run and 0 < len(self.failing(run)) <= MOST_FAILING * len(self.tests):
-                stock[fault] = run
-            if len(stock) == STOCK:
-                break
-        return stock
-
-    def versions(self, count):
-        """Pairs of faults and their run."""
-        chance = random.Random(self.package)
-        failing = {fault: self.failing(run) for fault, run in self.stock.items()}
         found = {}
         while len(found) < count:
-            faults = tuple(sorted(chance.sample(list(failing), chance.randint(2, 4))))
-            apart = len({fault.component for fault in faults}) == len(faults)
-            # What the faults fail alone spares most runs that would be thrown away.
-            if apart and self._in_range(set().union(*map(failing.get, faults))):
-                run = self.run(faults)
-                if run and self._in_range(self.failing(run)):
-                    found[faults] = run
-        return list(found.items())
+            components = chance.sample(list(by_component), chance.randint(2, 4))
+            faults = tuple(sorted(chance.choice(by_component[each]) for each in components))
+            run = self.run(faults)
+            if run and self._in_range(self.failing(run)):
+                alone = {fault: self.run([fault]) for fault in faults}
+                if all(alone.values()):
+                    found[faults] = alone, run
+        return list(found.values())
 
     def failing(self, run):
         return {each.test for each in run.demands if each.failed}.intersection(self.tests)

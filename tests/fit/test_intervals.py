@@ -65,9 +65,9 @@ def test_intervals_cover_the_truth(system, count, widest):
     random = np.random.default_rng(0)
     intervals = {name: [] for name in ["system", *set("".join(system.paths))]}
     for _ in range(SUITES):
-        pool = analysis_of(system.tested(count, random), confidence=CONFIDENCE).headline.components
-        intervals["system"].append(path_estimate(pool, 0, {}, by_doi=False).interval)
-        for name, result in component_results(pool, (), {}, intervals=True).items():
+        bounds = analysis_of(system.tested(count, random), confidence=CONFIDENCE).headline.bounds
+        intervals["system"].append(path_estimate(bounds, {}, by_doi=False).interval)
+        for name, result in component_results(bounds.pool, (), {}, intervals=True).items():
             if result.demands:
                 intervals[name].append(result.interval)
     for name, found in intervals.items():

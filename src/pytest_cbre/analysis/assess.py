@@ -92,7 +92,7 @@ class Analysis:
         estimate = markov = what_if = None
         dead_ends = []
         if measured:
-            estimate = path_estimate(pool, cbsst.untested_share, self.what_if, by_doi=thorough)
+            estimate = path_estimate(bounds, self.what_if, by_doi=thorough)
             chain = measured.chain(self.what_if)
             dead_ends = [measured.names[each] for each in chain.assumed_exits]
             markov = analyse_chain(
@@ -104,7 +104,7 @@ class Analysis:
                 progress=on_progress,
             )
             if self.what_if:
-                before = path_estimate(pool, 0, {}, by_doi=False).reliability
+                before = path_estimate(bounds, {}, by_doi=False).reliability
                 what_if = WhatIf(
                     self.what_if, before, Solution(chain, measured.point({})).reliability
                 )

@@ -132,12 +132,15 @@ class Bounds:
         """The estimated pfd of these paths, and the worst path's.
 
         Use may visit a component far more often than its tests do, and tests that all visit it
-        alike cannot show that visits fail one by one. So a recording is also judged as if they do.
+        alike cannot show that visits fail one by one. So a recording is also judged as if they do,
+        and step by step, and the worst of the three stands.
         """
         pool = self.pool
+        models = [(each.system_fit, each.system_paths) for each in (pool, pool.by_step)]
+        if pool.recorded:
+            models.append((pool.visit_fit, pool.path_model(pool.visit_fit)))
         figures = []
-        for fit in [pool.system_fit, pool.visit_fit] if pool.recorded else [pool.system_fit]:
-            model = pool.system_paths if fit is pool.system_fit else pool.path_model(fit)
+        for fit, model in models:
             pfds = -np.expm1(-fit.hazard[-1] - model.exposure.dot(fit.hazard[:-1]))
             weights = model.weights * inside
             figures.append((float(weights @ pfds / weights.sum()), float(pfds[inside].max())))

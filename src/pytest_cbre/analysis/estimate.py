@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from pytest_cbre.analysis.assessment import Interval, PathEstimate
+from pytest_cbre.analysis.bounds import Bounds
 from pytest_cbre.analysis.pool import Pool
+from pytest_cbre.models.binomial import upper_limit
 from pytest_cbre.models.fit import Fit
 from pytest_cbre.models.paths import DOI_GRID, PathModel
 from pytest_cbre.models.posterior import hazard_samples
-from pytest_cbre.models.sparse import Floats
+from pytest_cbre.models.sparse import Bools, Floats
 
 
 def supposed(pool: Pool, reliabilities: Floats, what_if: Mapping[str, float]) -> Floats:
     """A copy in which some components, on the last axis, have the given reliabilities."""
     changed = reliabilities.copy()
-    changed[..., [pool.names.index(name) for name in what_if]] = list(what_if.values())
+    numbers = [pool.names.index(name) for name in what_if]
+    changed[..., np.flatnonzero(np.isin(pool.owners, numbers))] = 1
+    changed[..., numbers] = list(what_if.values())
     return changed
 
 
@@ -31,9 +35,8 @@ def reliability_samples(pool: Pool, fit: Fit, what_if: Mapping[str, float]) -> F
     return supposed(pool, np.exp(-samples), what_if)
 
 
-def path_estimate(
-    pool: Pool, untested_share: float, what_if: Mapping[str, float], *, by_doi: bool
-) -> PathEstimate:
+def path_estimate(bounds: Bounds, what_if: Mapping[str, float], *, by_doi: bool) -> PathEstimate:
+    pool, sample = bounds.pool.by_step, bounds.sample
     fit, model = pool.system_fit, pool.system_paths
     every = supposed(pool, np.exp(-fit.hazard), what_if)
     parts, unattributed = every[:-1], float(every[-1])
@@ -42,17 +45,21 @@ def path_estimate(
         return unattributed * paths.reliability(reliabilities)
 
     if_perfect = unattributed * model.if_perfect(parts)
-    for group in fit.groups:
-        # Any one member may hold all of the group's faults.
-        if_perfect[group] = at(model, np.where(np.isin(np.arange(len(parts)), group), 1, parts))
+    for component, mended in _mended_together(pool):
+        if_perfect[component] = at(model, np.where(mended, 1, parts))
     low, high = _interval(pool, parts, reliability_samples(pool, fit, what_if))
     reliability = at(model, parts)
+    if pool.recorded:
+        # The model cannot vouch for itself in use that is unlike the tests, so counts widen it.
+        count, tail = sample.demands, (1 - pool.settings.confidence) / 2
+        low = min(low, 1 - upper_limit(count * (1 - reliability), count, tail))
+        high = max(high, upper_limit(count * reliability, count, tail))
     used = np.flatnonzero(pool.use_shares).tolist()
     sensitivity = unattributed * model.sensitivity(parts)
     return PathEstimate(
         reliability=reliability,
         interval=(
-            min(low, reliability) * (1 - min(untested_share, 1)),
+            min(low, reliability) * (1 - min(sample.untested_share, 1)),
             max(high, reliability),
         ),
         doi=fit.doi,
@@ -61,6 +68,22 @@ def path_estimate(
         sensitivity={pool.names[each]: float(sensitivity[each]) for each in used},
         if_perfect={pool.names[each]: float(if_perfect[each]) for each in used},
     )
+
+
+def _mended_together(pool: Pool) -> Iterator[tuple[int, Bools]]:
+    """The components whose repair reaches beyond their own part, and all the parts that it does.
+
+    It reaches their steps, and their groups: any one member may hold all of a group's faults.
+    """
+    fit, owners = pool.system_fit, pool.owners
+    cause_of = fit.cause_of[:-1]
+    linked = np.concatenate([owners[len(pool.names) :], *(owners[group] for group in fit.groups)])
+    for component in np.unique(linked[linked >= 0]).tolist():
+        causes = cause_of[owners == component]
+        yield (
+            component,
+            (owners == component) | np.isin(cause_of, causes[fit.cause_hazard[causes] > 0]),
+        )
 
 
 def _interval(pool: Pool, parts: Floats, samples: Floats) -> Interval:

@@ -52,12 +52,12 @@ def _lower_at(bounds: Bounds, effective_demands: float) -> float:
 def plan_tests(bounds: Bounds, required: int, budget: int | None) -> Plan:
     """For the budget, or with none for the ``required`` effective demands."""
     sample = bounds.sample
-    size = required if budget is None else _reach(sample, budget)
+    size = required if budget is None else sample.reach(budget)
     lower = _lower_at(bounds, size)
     if budget and sample.untested_share:
         # A few tests of what is untested would limit the whole sample, and so lower the bound.
         tested = replace(sample, supplies=[each for each in sample.supplies if each.demands])
-        other = _reach(tested, budget) if tested.demands else 0.0
+        other = tested.reach(budget) if tested.demands else 0.0
         if (without := _lower_at(bounds, other) - sample.untested_share) > lower:
             sample, size, lower = tested, other, without
     tests = sample.more_for(size)
@@ -70,12 +70,6 @@ def plan_tests(bounds: Bounds, required: int, budget: int | None) -> Plan:
         places = _for_weakest_components(bounds.pool, budget)
     wanted = sorted((place for place in places if place[1]), key=lambda place: -place[1])
     return Plan(tests, budget, lower if tests else 1 - bounds.pfd, wanted)
-
-
-def _reach(sample: Sample, budget: int) -> float:
-    """``Sample.reach`` rounds to six places, and upwards that would cost one test more."""
-    size = sample.reach(budget)
-    return size if sample.more_for(size) <= budget else size - 1e-6
 
 
 def _for_weakest_components(pool: Pool, budget: int) -> list[tuple[Place, int]]:

@@ -17,6 +17,8 @@ from pytest_cbre.models.censoring import completed_weights
 from pytest_cbre.models.fit import Fit, Knowledge, Observations, fit_components
 from pytest_cbre.models.paths import PathModel
 from pytest_cbre.models.sparse import Floats, Ints, add_up
+from pytest_cbre.models.steps import telling_steps, with_steps
+from pytest_cbre.tracing.trace import NO_COMPONENT
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Pool:
     paths: DemandTable
     recorded: bool  # whether the paths are recorded usage
     hollow: frozenset[str]  # components with nothing to enter
+    steps: Ints | None = None  # parts of their own, after the components and the interfaces
 
     @classmethod
     def of(
@@ -107,7 +110,14 @@ class Pool:
 
     @cached_property
     def knowledge(self) -> Knowledge:
-        return knowledge_from(self.settings, self.names, *self.evidence)
+        declared = knowledge_from(self.settings, self.names, *self.evidence)
+        return declared if self.steps is None else declared.with_more(len(self.steps))
+
+    @cached_property
+    def owners(self) -> Ints:
+        """Each part's component; an interface has none."""
+        entered = [] if self.steps is None else self.steps[:, 2].tolist()
+        return np.array([*range(len(self.names)), *[NO_COMPONENT] * len(self.interfaces), *entered])
 
     @cached_property
     def interfaces(self) -> list[tuple[int, int]]:
@@ -125,7 +135,22 @@ class Pool:
         visits = table.visits
         if self.interfaces:
             visits = visits.beside(table.crossings(self.interfaces))
-        return Observations(visits, table.repeats, table.failed, table.raised_in)
+        seen = Observations(visits, table.repeats, table.failed, table.raised_in)
+        if self.steps is None:
+            return seen
+        return with_steps(seen, table.taking(self.steps), self.steps[:, 2])
+
+    @cached_property
+    def by_step(self) -> Pool:
+        """The pool for estimating recorded use, which may reach a component in other ways."""
+        failed = self.tested.failed & self.tested.traced
+        if not self.recorded or not failed.any():
+            return self
+        candidates = self.tested.steps_in(failed)
+        taken = self.tested.taking(candidates)
+        chosen = telling_steps(self.observations, self.fit, taken, candidates[:, 2])
+        settings = replace(self.settings, doi=self.fit.doi)
+        return replace(self, settings=settings, steps=candidates[chosen]) if chosen else self
 
     @cached_property
     def fit(self) -> Fit:

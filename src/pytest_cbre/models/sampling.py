@@ -90,7 +90,7 @@ class Sample:
         for _ in range(60):
             middle = (low + high) / 2
             low, high = (middle, high) if self.more_for(middle) <= budget else (low, middle)
-        return round(low, 6)
+        return math.floor(low * 1e6) / 1e6
 
 
 def _more_within(supplies: Sequence[Supply], effective_demands: float) -> int:
