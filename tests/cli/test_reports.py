@@ -212,3 +212,9 @@ def test_a_guessed_end_of_the_chain_is_a_warning():
 def test_a_clean_headline_does_not_hide_failures_elsewhere():
     text = said(assessed([*cases("a", 9, failed=2), *draws("a", 5000)], count="statistical"))
     assert "is met. Failures outside this bound: 2 of 9 in ordinary tests." in text
+
+
+def test_components_that_every_failure_entered_are_not_cleared():
+    tests = [*cases("abd", 20, failed=1), *cases("ab", 20, failed=9), *cases("adc", 200)]
+    assert "Not cleared, since every failure went through them: a " in said(assessed(tests))
+    assert "Not cleared" not in said(assessed(cases("ab", 20)))

@@ -189,6 +189,12 @@ def component_notes(assessment: Assessment, most: int) -> list[str]:
             f"A failed {unit(assessment)} counts against every component that it entered, but "
             "lowers the Reliability only of those that seem to be at fault."
         )
+    traced = assessment.demands.failed - assessment.demands.unknown_trace
+    spared = [name for name, each in components.items() if each.reliability == 1]
+    if suspects := [name for name in spared if 0 < traced == components[name].failed]:
+        notes.append(
+            f"Not cleared, since every failure went through them: {listing(suspects, most)}"
+        )
     return notes
 
 
