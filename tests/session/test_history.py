@@ -69,3 +69,14 @@ def test_shards_from_other_checkouts_combine_in_any_order_and_any_number_of_time
     combined = suite.json("report", "forwards")
     assert combined == suite.json("report", "backwards")
     assert {**combined, "trend": []} == whole
+
+
+@pytest.mark.parametrize("place", ["windows", "windows/test_it.py", None])
+def test_a_test_that_a_run_passes_over_is_not_gone(suite, place):
+    suite.passing(5)
+    suite.passing(1, "a.fail()", name="windows/test_it.py")
+    suite.pytest("--cbre")
+    suite.write("conftest.py", f"collect_ignore = [{place or 'other'!r}]")
+    options = [] if place else ["-o", "python_files=test_shop.py"]
+    assert suite.report("--cbre-append", *options)["demands"]["failed"] == 1
+    suite.result.assert_outcomes(passed=5)

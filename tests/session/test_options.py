@@ -197,3 +197,20 @@ def test_a_profiles_glob_that_matches_nothing_is_named(suite, path, named):
     globs = ["test_a.py", "test_b.py", "test_b.py::x", "gone.py"]
     suite.write("cbre.toml", f"profile.buy = {{ weight = 1, tests = {globs} }}")
     assert [each.split("'")[1] for each in suite.report(path)["warnings"]] == named
+
+
+def test_a_bad_marker_is_a_usage_error_under_xdist_too(suite):
+    suite.tests("@pytest.mark.cbre(domain='buy')\ndef test(): a.call()")
+    result = suite.pytest("--cbre", "-n1", plugins=["xdist"])
+    assert result.ret == pytest.ExitCode.USAGE_ERROR
+    result.assert_outcomes()
+    assert "is written cbre(subdomain=" in result.stdout.str()
+    assert not (suite.path / ".cbre").exists()
+
+
+def test_a_project_keeps_its_modules_that_are_named_like_standard_ones(suite):
+    suite.write("secrets.py", "OWN = True")
+    suite.write("statistics.py", "OWN = True")
+    suite.tests("import secrets, statistics\ndef test(): a.call(); secrets.OWN, statistics.OWN")
+    assert suite.report(fresh=True)["demands"]["total"] == 1
+    assert suite.result.ret == 0

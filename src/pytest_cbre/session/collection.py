@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from itertools import takewhile
 from pathlib import Path, PurePosixPath
 from typing import TypedDict
@@ -16,6 +16,8 @@ from pytest_cbre.errors import CbreError
 from pytest_cbre.session.identity import identity_of, marked_subdomain
 from pytest_cbre.session.schedule import planned_counts, read_marker
 from pytest_cbre.text import printable
+
+_TEST_SUFFIXES = (".py", ".txt", ".rst", ".md", ".ipynb")
 
 
 class Collected(TypedDict):
@@ -34,12 +36,34 @@ class CollectionWatcher:
         self._settings = settings
         self._every_test: list[str] = []
         self._unread: list[str] = []
+        self._passed_over: set[str] = set()
         self.collected = Collected(
             deselected=[], collected_paths=[], uncollected_paths=[], problems=[], warnings=[]
         )
 
     def pytest_itemcollected(self, item: pytest.Item) -> None:
         self._every_test.append(item.nodeid)
+
+    # Another platform or set of options may collect what this run passes over, so it is not gone.
+    @pytest.hookimpl(wrapper=True)
+    def pytest_ignore_collect(self, collection_path: Path) -> Generator[None, object, object]:
+        ignored = yield
+        if ignored:
+            self._pass_over(collection_path)
+        return ignored
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_collect_file(self, file_path: Path) -> Generator[None, object, object]:
+        collectors = yield
+        if not collectors:
+            self._pass_over(file_path)
+        return collectors
+
+    def _pass_over(self, path: Path) -> None:
+        root = self._config.rootpath
+        may_hold_tests = path.suffix in _TEST_SUFFIXES or os.path.isdir(path)
+        if may_hold_tests and path.name != "__pycache__" and path.is_relative_to(root):
+            self._passed_over.add(path.relative_to(root).as_posix())
 
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
         if not report.passed:
@@ -51,6 +75,7 @@ class CollectionWatcher:
         selected = {identity_of(config, item.nodeid) for item in session.items}
         every_test = {identity_of(config, nodeid) for nodeid in self._every_test}
         inside, outside = _collected_paths(config)
+        outside = sorted(self._passed_over.union(outside)) if inside else []
         self.collected = Collected(
             deselected=sorted(every_test - selected),
             collected_paths=inside,
@@ -60,6 +85,8 @@ class CollectionWatcher:
         )
         if hasattr(config, "workeroutput"):
             config.workeroutput["cbre_collected"] = self.collected
+            if self.collected["problems"]:
+                session.items.clear()  # the controller makes the usage error
         elif self.collected["problems"]:
             raise pytest.UsageError(*map(printable, self.collected["problems"]))
 

@@ -68,6 +68,10 @@ class Controller:
     def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
         if exitstatus == pytest.ExitCode.USAGE_ERROR:
             return
+        if problems := self._collection.collected["problems"]:  # that xdist's workers found
+            self._conclusion.errors += problems
+            session.exitstatus = pytest.ExitCode.USAGE_ERROR
+            return
         if exitstatus == pytest.ExitCode.INTERNAL_ERROR:
             self._ledger.interrupted("pytest met an internal error")
         run = self._prepared.run

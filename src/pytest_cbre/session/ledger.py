@@ -81,7 +81,7 @@ class Ledger:
         run.deselected = collected["deselected"]
         run.collected_paths = collected["collected_paths"]
         run.uncollected_paths += collected["uncollected_paths"]
-        run.warnings = sorted({*run.warnings, *collected["problems"], *collected["warnings"]})
+        run.warnings = sorted({*run.warnings, *collected["warnings"]})
         run.shared_components = sorted(run.components[each] for each in self._shared_components)
         run.shared_elsewhere = sorted(run.components[each] for each in self._shared_elsewhere)
         functions = (self._components.function_at(*place) for place in self._shared_functions)

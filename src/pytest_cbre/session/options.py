@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-import secrets
+import random
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -70,7 +70,7 @@ def session_seed(config: pytest.Config) -> int:
     seed = _parsed(config, "seed", _seed)
     if seed is None:
         seed = getattr(config, "workerinput", {}).get("cbre_seed")
-    return secrets.randbits(48) if seed is None else seed
+    return random.SystemRandom().getrandbits(48) if seed is None else seed
 
 
 def replayed_demand(config: pytest.Config) -> tuple[int, str | None] | None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import secrets
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -49,7 +48,7 @@ def prepare(
     components = probe.components
     fingerprints, cache = fingerprint(components, cache)
     run = Run(
-        id=secrets.token_hex(16),
+        id=os.urandom(16).hex(),
         started=started,
         components=components.names,
         fingerprints=fingerprints,

@@ -80,6 +80,15 @@ def _required(target: float, settings: Settings, open_ended: bool) -> int:
     return (bound or ClassicalBound(k, may.risk, open_ended)).required(0, target)
 
 
+def two_sided_z(confidence: float) -> float:
+    """By bisection: importing ``statistics`` now could hide a project's module of that name."""
+    low, high = 0.0, 10.0
+    for _ in range(60):
+        z = (low + high) / 2
+        low, high = (z, high) if math.erfc(z / math.sqrt(2)) > 1 - confidence else (low, z)
+    return high
+
+
 def apportioned(total: int, weights: Weights) -> dict[str | None, int]:
     """Exactly ``total``, shared by the largest remainder."""
     counts = {name: int(total * weight) for name, weight in weights.items()}

@@ -6,7 +6,6 @@ import functools
 import inspect
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -141,7 +140,7 @@ class StatisticalTests:
         return ((index, order[index]) for index in indices), len(indices)
 
     def _until_converged(self, item: pytest.Item, half_width: float, series: Series) -> Draws:
-        z = NormalDist().inv_cdf((1 + self._loaded_settings().confidence) / 2)
+        z = schedule.two_sided_z(self._loaded_settings().confidence)
         # Twice what the widest interval needs, so that skipped draws cannot go on for ever.
         most = min(schedule.MAX_DEMANDS, int((z / half_width) ** 2 / 2) + 1)
         for draw in zip(range(most), schedule.in_proportion(self._weights(item)), strict=False):
