@@ -214,3 +214,11 @@ def test_a_project_keeps_its_modules_that_are_named_like_standard_ones(suite):
     suite.tests("import secrets, statistics\ndef test(): a.call(); secrets.OWN, statistics.OWN")
     assert suite.report(fresh=True)["demands"]["total"] == 1
     assert suite.result.ret == 0
+
+
+def test_a_suite_that_mocks_numpy_keeps_its_evidence(suite):
+    suite.passing(3, "a.call(); __import__('sys').modules['numpy'] = None")
+    result = suite.pytest("--cbre-fail-under=0.1")
+    assert result.ret == pytest.ExitCode.INTERNAL_ERROR
+    assert "`cbre report` gives both" in flowed(result.stdout.str())
+    assert suite.json("report")["demands"]["total"] == 3

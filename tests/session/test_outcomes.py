@@ -173,7 +173,7 @@ def test_wider_fixtures_belong_to_no_test(suite, name, order):
     ("first", "options", "why"),
     [
         ("def test(): a.fail()", ["-x"], "did not finish"),
-        ("def test(): pytest.exit('', 0)", [], "stopped"),
+        ("def test(): pytest.exit('stop', 0)", [], "stopped"),
         ("import missing", [], "could not be collected"),
         ("import missing", ["--continue-on-collection-errors"], "could not be collected"),
     ],

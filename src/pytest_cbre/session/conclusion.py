@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import pytest
@@ -46,7 +48,13 @@ def _report(
     config: pytest.Config, prepared: Preparation, runs: list[Run], conclusion: Conclusion
 ) -> None:
     # numpy must not be imported while tests may still run.
-    import_numpy()
+    with suppress(ImportError):
+        import_numpy()
+    if not isinstance(getattr(sys.modules.get("numpy"), "ndarray", None), type):
+        raise CbreError(
+            "numpy cannot be imported after these tests, or is a mock, so there is no report "
+            "and no gate; `cbre report` gives both from the data file"
+        )
     from pytest_cbre.analysis.assess import Analysis
     from pytest_cbre.reports import rendering, summary, terminal
 
