@@ -93,26 +93,17 @@ class Trial:
             name: PathModel(paths.visits, uses[0], doi).path_reliabilities(parts[:-1]) * parts[-1]
             for name, (parts, doi) in self._reliabilities.items()
         }
-        stepped = self._stepped
-        model = PathModel(
-            replace(stepped, paths=paths).path_observations.visits, uses[0], stepped.fit.doi
-        )
-        parts = np.exp(-stepped.fit.hazard)
-        by_path = {"default": model.path_reliabilities(parts[:-1]) * parts[-1], **by_path}
         by_path["plain pass rate"] = np.full(len(entries), passes(self.run).mean())
         by_path["pass rate by subdomain"] = self._by_subdomain()
+        default, markov = np.transpose([self._as_recorded(paths, use) for use in uses])
         estimates = {name: uses @ each for name, each in by_path.items()}
-        return {**estimates, "Markov": np.array([self._markov(paths, use) for use in uses])}
-
-    @cached_property
-    def _stepped(self):
-        return replace(self.pool, recorded=True).by_step
+        return {"default": default, **estimates, "Markov": markov}
 
     @cached_property
     def _reliabilities(self):
         """By estimator, each component's reliability and then R_0, and the DOI."""
         pool = self.pool
-        fits = {"default without steps": pool.system_fit}
+        fits = {"default without matching": pool.fit}
         for doi in DOI_GRID:
             fits[f"DOI {doi:g}"] = fit_components(pool.observations, pool.knowledge, doi)
         one_at_a_time = np.ones(len(pool.names) + 1)
@@ -133,15 +124,18 @@ class Trial:
         sizes = inside.sum(axis=1)
         return np.where(sizes, inside @ passed / np.maximum(sizes, 1), passed.mean())[places]
 
-    def _markov(self, paths, use):
-        # The traces and the fit are the same for every use, so their cached forms are kept.
+    def _as_recorded(self, paths, use):
+        """The path-based and the Markov estimate, as a report for that recording gives them."""
         pool = replace(self.pool, paths=paths, recorded=True)
-        vars(pool).update(visit_fit=self.pool.visit_fit, path_weights=use)
+        # The plain fit is the same for every use, so its cached form is kept.
+        vars(pool).update(fit=self.pool.fit, path_weights=use)
+        parts = np.exp(-pool.system_fit.hazard)
         measured = architecture.MeasuredChain(pool)
         # Only the point estimate is solved, and sampling the posterior would take most of the time.
         point = np.exp(-pool.visit_fit.hazard)[None]
         with mock.patch.object(architecture, "reliability_samples", return_value=point):
-            return Solution(measured.chain({}), measured.point({})).reliability
+            markov = Solution(measured.chain({}), measured.point({})).reliability
+        return parts[-1] * pool.system_paths.reliability(parts[:-1]), markov
 
 
 def _raw_pass_rates(pool):

@@ -126,6 +126,9 @@ class Bounds:
         # What is charged to no component is known only from the system's own demands.
         rest = 0.0 if charged.any() else weight * pfd
         demands = np.inf if self.wiring_proven else float(repeats.sum())
+        if pool.matched is not None:
+            # Kish's effective size: use rests on the few tests that are like it.
+            demands = min(demands, float(1 / np.sum(pool.tested_weights**2 / tested.repeats)))
         return [Supply(subdomain, None, weight, demands, rest), *supplies], missing
 
     def _path_pfd(self, inside: Bools) -> tuple[float, float]:
@@ -133,14 +136,12 @@ class Bounds:
 
         Use may visit a component far more often than its tests do, and tests that all visit it
         alike cannot show that visits fail one by one. So a recording is also judged as if they do,
-        and step by step, and the worst of the three stands.
+        and as if all tests counted alike, and the worst of the three stands.
         """
         pool = self.pool
-        models = [(each.system_fit, each.system_paths) for each in (pool, pool.by_step)]
-        if pool.recorded:
-            models.append((pool.visit_fit, pool.path_model(pool.visit_fit)))
         figures = []
-        for fit, model in models:
+        for fit in [pool.system_fit, *([pool.visit_fit, pool.fit] if pool.recorded else [])]:
+            model = pool.system_paths if fit is pool.system_fit else pool.path_model(fit)
             pfds = -np.expm1(-fit.hazard[-1] - model.exposure.dot(fit.hazard[:-1]))
             weights = model.weights * inside
             figures.append((float(weights @ pfds / weights.sum()), float(pfds[inside].max())))

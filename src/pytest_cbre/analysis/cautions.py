@@ -40,6 +40,12 @@ def cautions(
         yield f"{obstacle}, so the headline is the classical bound."
     if settings.wiring == "proven" and not bounds.wiring_proven:
         yield 'Some failures belong to no component, so wiring = "proven" was set aside.'
+    if pool.matched is not None:
+        yield (
+            "Tests with like traces fail together more than their components explain, so the "
+            "figures lean on those most like the recording. The bound may be too high if the "
+            "recording is from other code, or if traces do not show what makes the tests fail."
+        )
     if pool.recorded and settings.profile:
         yield "The recorded usage takes the place of the profile's subdomains."
     declared_hazard = pool.knowledge.hazard

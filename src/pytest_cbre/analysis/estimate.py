@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,15 +14,13 @@ from pytest_cbre.models.binomial import upper_limit
 from pytest_cbre.models.fit import Fit
 from pytest_cbre.models.paths import DOI_GRID, PathModel
 from pytest_cbre.models.posterior import hazard_samples
-from pytest_cbre.models.sparse import Bools, Floats
+from pytest_cbre.models.sparse import Floats
 
 
 def supposed(pool: Pool, reliabilities: Floats, what_if: Mapping[str, float]) -> Floats:
     """A copy in which some components, on the last axis, have the given reliabilities."""
     changed = reliabilities.copy()
-    numbers = [pool.names.index(name) for name in what_if]
-    changed[..., np.flatnonzero(np.isin(pool.owners, numbers))] = 1
-    changed[..., numbers] = list(what_if.values())
+    changed[..., [pool.names.index(name) for name in what_if]] = list(what_if.values())
     return changed
 
 
@@ -36,7 +34,7 @@ def reliability_samples(pool: Pool, fit: Fit, what_if: Mapping[str, float]) -> F
 
 
 def path_estimate(bounds: Bounds, what_if: Mapping[str, float], *, by_doi: bool) -> PathEstimate:
-    pool, sample = bounds.pool.by_step, bounds.sample
+    pool, sample = bounds.pool, bounds.sample
     fit, model = pool.system_fit, pool.system_paths
     every = supposed(pool, np.exp(-fit.hazard), what_if)
     parts, unattributed = every[:-1], float(every[-1])
@@ -45,8 +43,9 @@ def path_estimate(bounds: Bounds, what_if: Mapping[str, float], *, by_doi: bool)
         return unattributed * paths.reliability(reliabilities)
 
     if_perfect = unattributed * model.if_perfect(parts)
-    for component, mended in _mended_together(pool):
-        if_perfect[component] = at(model, np.where(mended, 1, parts))
+    for group in fit.groups:
+        # Any one member may hold all of the group's faults.
+        if_perfect[group] = at(model, np.where(np.isin(np.arange(len(parts)), group), 1, parts))
     low, high = _interval(pool, parts, reliability_samples(pool, fit, what_if))
     reliability = at(model, parts)
     if pool.recorded:
@@ -68,22 +67,6 @@ def path_estimate(bounds: Bounds, what_if: Mapping[str, float], *, by_doi: bool)
         sensitivity={pool.names[each]: float(sensitivity[each]) for each in used},
         if_perfect={pool.names[each]: float(if_perfect[each]) for each in used},
     )
-
-
-def _mended_together(pool: Pool) -> Iterator[tuple[int, Bools]]:
-    """The components whose repair reaches beyond their own part, and all the parts that it does.
-
-    It reaches their steps, and their groups: any one member may hold all of a group's faults.
-    """
-    fit, owners = pool.system_fit, pool.owners
-    cause_of = fit.cause_of[:-1]
-    linked = np.concatenate([owners[len(pool.names) :], *(owners[group] for group in fit.groups)])
-    for component in np.unique(linked[linked >= 0]).tolist():
-        causes = cause_of[owners == component]
-        yield (
-            component,
-            (owners == component) | np.isin(cause_of, causes[fit.cause_hazard[causes] > 0]),
-        )
 
 
 def _interval(pool: Pool, parts: Floats, samples: Floats) -> Interval:

@@ -15,10 +15,9 @@ from pytest_cbre.config.settings import Settings
 from pytest_cbre.evidence import records
 from pytest_cbre.models.censoring import completed_weights
 from pytest_cbre.models.fit import Fit, Knowledge, Observations, fit_components
+from pytest_cbre.models.matching import Traces, matched_weights
 from pytest_cbre.models.paths import PathModel
 from pytest_cbre.models.sparse import Floats, Ints, add_up
-from pytest_cbre.models.steps import telling_steps, with_steps
-from pytest_cbre.tracing.trace import NO_COMPONENT
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,6 @@ class Pool:
     paths: DemandTable
     recorded: bool  # whether the paths are recorded usage
     hollow: frozenset[str]  # components with nothing to enter
-    steps: Ints | None = None  # parts of their own, after the components and the interfaces
 
     @classmethod
     def of(
@@ -89,7 +87,29 @@ class Pool:
 
     @cached_property
     def tested_weights(self) -> Floats:
-        return self._weighted(self.tested.repeats, self.tested_strata)
+        """The share of use that each demand stands for."""
+        repeats = self.tested.repeats if self.matched is None else self.matched
+        return self._weighted(repeats, self.tested_strata)
+
+    @cached_property
+    def matched(self) -> Floats | None:
+        """The demands' weights for recorded use, if matching them to it improves on the fit."""
+        tested, fit = self.tested, self.fit
+        if not (
+            self.recorded and (tested.failed & tested.traced).any() and self.paths.traced.any()
+        ):
+            return None
+        hazards = self.observations.visits.capped(fit.doi).dot(fit.hazard[:-1]) + fit.hazard[-1]
+        weights = matched_weights(
+            Traces(tested.step_counts(), tested.repeats * tested.traced),
+            tested.failed + np.expm1(-hazards),
+            Traces(self.paths.step_counts(), self.path_weights),
+        )
+        return None if weights is None else np.where(tested.traced, weights, tested.repeats)
+
+    @property
+    def _reweighted(self) -> bool:
+        return None not in self.strata or self.matched is not None
 
     @cached_property
     def path_weights(self) -> Floats:
@@ -110,14 +130,7 @@ class Pool:
 
     @cached_property
     def knowledge(self) -> Knowledge:
-        declared = knowledge_from(self.settings, self.names, *self.evidence)
-        return declared if self.steps is None else declared.with_more(len(self.steps))
-
-    @cached_property
-    def owners(self) -> Ints:
-        """Each part's component; an interface has none."""
-        entered = [] if self.steps is None else self.steps[:, 2].tolist()
-        return np.array([*range(len(self.names)), *[NO_COMPONENT] * len(self.interfaces), *entered])
+        return knowledge_from(self.settings, self.names, *self.evidence)
 
     @cached_property
     def interfaces(self) -> list[tuple[int, int]]:
@@ -135,22 +148,7 @@ class Pool:
         visits = table.visits
         if self.interfaces:
             visits = visits.beside(table.crossings(self.interfaces))
-        seen = Observations(visits, table.repeats, table.failed, table.raised_in)
-        if self.steps is None:
-            return seen
-        return with_steps(seen, table.taking(self.steps), self.steps[:, 2])
-
-    @cached_property
-    def by_step(self) -> Pool:
-        """The pool for estimating recorded use, which may reach a component in other ways."""
-        failed = self.tested.failed & self.tested.traced
-        if not self.recorded or not failed.any():
-            return self
-        candidates = self.tested.steps_in(failed)
-        taken = self.tested.taking(candidates)
-        chosen = telling_steps(self.observations, self.fit, taken, candidates[:, 2])
-        settings = replace(self.settings, doi=self.fit.doi)
-        return replace(self, settings=settings, steps=candidates[chosen]) if chosen else self
+        return Observations(visits, table.repeats, table.failed, table.raised_in)
 
     @cached_property
     def fit(self) -> Fit:
@@ -159,7 +157,7 @@ class Pool:
 
     @cached_property
     def system_fit(self) -> Fit:
-        return self.fit if None in self.strata else self._fit_for_use(self.fit.doi)
+        return self._fit_for_use(self.fit.doi) if self._reweighted else self.fit
 
     @cached_property
     def visit_fit(self) -> Fit:
@@ -167,9 +165,9 @@ class Pool:
         return self.system_fit if np.isinf(self.fit.doi) else self._fit_for_use(np.inf)
 
     def _fit_for_use(self, doi: float) -> Fit:
-        """Weighted by the profile, since one component may fail more in one subdomain."""
+        """Weighted by use, since one component may fail more in one kind of demand."""
         seen, weights = self.observations, self.tested_weights
-        if None not in self.strata and weights.any():
+        if self._reweighted and weights.any():
             each = weights / seen.repeats
             each = np.where(each > 0, each, each[each > 0].min())
             # Scaled to Kish's effective size, so that intervals widen with uneven weights.

@@ -100,28 +100,13 @@ class DemandTable:
         parts = [np.concatenate(each) for each in zip(*found, strict=True)] or [np.empty(0)] * 3
         return Sparse.summed(parts[0], parts[1], parts[2], (len(self.entries), len(interfaces)))
 
-    def steps_in(self, rows: Bools) -> Ints:
-        """The distinct steps of these rows, each as previous visit, caller and component."""
-        keys = [self._keys(*each[1:4])[rows[each.rows]] for each in self.steps()]
-        places = np.unravel_index(np.unique(np.concatenate(keys)), (len(self.names) + 1,) * 3)
-        return np.column_stack(places) - 1
-
-    def taking(self, steps: Ints) -> Sparse:
-        """1 where a row took a step. ``steps`` is not empty, and as ``steps_in`` gives them."""
-        wanted = self._keys(*steps.T)
-        order = np.argsort(wanted)
-        blocks = []
-        for each in self.steps():
-            keys = self._keys(*each[1:4])
-            columns = order[np.searchsorted(wanted, keys, sorter=order) % len(order)]
-            hit, shape = wanted[columns] == keys, (len(self.entries), len(steps))
-            blocks.append(Sparse.summed(each.rows[hit], columns[hit], each.counts[hit], shape))
-        return self._stacked(blocks).capped(1)
-
-    def _keys(self, previous: Ints, caller: Ints, component: Ints) -> Ints:
-        size = len(self.names) + 1
-        keys: Ints = ((previous + 1) * size + caller + 1) * size + component + 1
-        return keys
+    def step_counts(self) -> Sparse:
+        """A column for each previous visit, caller and component."""
+        size, blocks = len(self.names) + 1, []
+        for rows, previous, caller, component, counts in self.steps():
+            columns = ((previous + 1) * size + caller + 1) * size + component
+            blocks.append(Sparse(rows, columns, counts, (len(self.entries), size**3)))
+        return self._stacked(blocks)
 
     def steps(self) -> Iterator[Steps]:
         """Block by block; a row lies in one block."""

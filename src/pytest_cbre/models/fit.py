@@ -11,7 +11,7 @@ An exception hides whether the result would have been right, so it is left out o
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,11 +46,6 @@ class Knowledge:
     @classmethod
     def none(cls, parts: int) -> Knowledge:
         return cls(np.full(parts, np.nan), np.zeros(parts), np.zeros(parts), np.zeros(parts))
-
-    def with_more(self, parts: int) -> Knowledge:
-        """The same, followed by parts of which nothing is known."""
-        pairs = zip(astuple(self), astuple(Knowledge.none(parts)), strict=True)
-        return Knowledge(*map(np.concatenate, pairs))
 
     @property
     def fitted(self) -> Bools:

@@ -80,13 +80,6 @@ class Sparse:
         columns = (np.cumsum(keep) - 1)[kept.columns]
         return Sparse(kept.rows, columns, kept.values, (self.shape[0], int(keep.sum())))
 
-    def take_columns(self, chosen: Ints) -> Sparse:
-        """The chosen columns, each once, in their given order."""
-        keep = np.zeros(self.shape[1], dtype=bool)
-        keep[chosen] = True
-        kept = self.keep_columns(keep)
-        return replace(kept, columns=np.argsort(chosen)[kept.columns])
-
     def beside(self, other: Sparse) -> Sparse:
         """This matrix with the columns of ``other`` after its own."""
         rows = np.concatenate([self.rows, other.rows])
