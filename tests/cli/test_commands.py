@@ -92,6 +92,9 @@ def test_plan(suite):
         ("combine out .cbre pytest.ini", "pytest.ini: is not"),
         ("combine pytest.ini .cbre", "pytest.ini: is not"),
         ("plan -k 0", "must be a whole number from 1"),
+        ("plan --failures 1e15", "at most 10,000,000"),
+        ("report --report json:-", "- is not a file"),
+        ("report --report json:shop/a.py", "place of Python source"),
     ],
 )
 def test_bad_input_exits_2_and_changes_nothing(ran, words, message):

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--target-pfd", "P", target_pfd, Settings.target_pfd, "the pfd to show"),
         ("--confidence", "C", confidence_level, Settings.confidence, "how surely to show it"),
         ("-k", "K", tables.counting_number, 1, "elements: 1, plus 1 for each stateful component"),
-        ("--failures", "X", tables.whole_number, 0, "failures to allow for"),
+        ("--failures", "X", tables.failure_count, 0, "failures to allow for"),
     ):
         help_text = f"{summary} (default: {default})"
         parser.add_argument(

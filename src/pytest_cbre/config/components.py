@@ -81,7 +81,7 @@ def _read_evidence(table: Table, subdomains: Collection[str]) -> dict[str | None
 def _read_tally(table: Table) -> Tally:
     table.allow_only(["demands", "failures"])
     demands = table.require("demands", tables.counting_number)
-    failures = table.get("failures", tables.whole_number, 0)
+    failures = table.get("failures", tables.failure_count, 0)
     if failures > demands:
         raise table.error("failures", f"cannot exceed the {demands:,} demands")
     return Tally(demands, failures)

@@ -128,6 +128,13 @@ def whole_number(value: Any, least: int = 0) -> int:
     return int(parsed)
 
 
+def failure_count(value: Any) -> int:
+    """The time to find an exact bound grows with the failures."""
+    if (parsed := whole_number(value)) > 10**7:
+        raise ValueError(f"must be at most 10,000,000, not {value!r}")
+    return parsed
+
+
 def counting_number(value: Any) -> int:
     return whole_number(value, least=1)
 

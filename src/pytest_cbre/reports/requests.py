@@ -36,18 +36,22 @@ def report_request(text: str, kinds: Sequence[str]) -> ReportRequest:
                 f"the HTML report needs {' and '.join(missing)}: install pytest-cbre's html extra"
             )
         path = path or _FILE_NAMES[kind]
-    return ReportRequest(kind, Path(path).expanduser() if path else None)
+    if path == "-":
+        raise ValueError("- is not a file; name one, or leave the path out")
+    return ReportRequest(kind, Path(os.path.expanduser(path)) if path else None)
 
 
 def check_destinations(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
     """Refuse, before the work is done, a file that cannot or must not be written."""
-    taken = {path.resolve() for path in inputs if path}
+    taken = {os.path.realpath(path) for path in inputs if path}
     for path in filter(None, outputs):
-        if path.resolve() in taken:
+        if os.path.realpath(path) in taken:
             raise CbreError(
                 f"{path}: a report would overwrite an input, or go to the same place as another"
             )
-        taken.add(path.resolve())
+        taken.add(os.path.realpath(path))
+        if path.suffix == ".py":
+            raise CbreError(f"{path}: a report must not take the place of Python source")
         nearest = next(each for each in (path, *path.absolute().parents) if os.path.exists(each))
         if nearest.is_dir() == (nearest == path):
             cause = "it is a folder" if nearest == path else f"{nearest} is not a folder"
