@@ -64,3 +64,12 @@ def test_the_interval_for_recorded_use_is_no_narrower_than_its_effective_count_a
 def test_matched_use_is_worth_no_more_than_the_tests_that_are_like_it():
     result = assessed(fails_only_after_b(), usage=recording_of({"bc": 1000}))
     assert result.cbsst.effective_demands == pytest.approx(200, rel=0.06)
+
+
+def test_a_recording_of_other_code_widens_the_bound_but_does_not_move_the_estimate():
+    def estimate_and_worth(edited):
+        result = assessed(fails_only_after_b("c"), usage=recording_of({"bc": 9}, edited=edited))
+        return result.cbre.reliability, result.cbsst.effective_demands
+
+    assert estimate_and_worth("c") == pytest.approx((0.8, 200), rel=0.06)
+    assert estimate_and_worth("a") == pytest.approx((0.6, 200), rel=0.06)

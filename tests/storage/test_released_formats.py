@@ -11,7 +11,12 @@ from pytest_cbre.evidence.store import read_runs
 FILES = sorted(Path(__file__).parent.glob("format-*.sqlite"))
 PROJECT = {
     "app/__init__": "",
-    "app/front": "from app import back\nLIMIT = 3\ndef handle(n):\n    return back.share(n) + LIMIT",
+    "app/front": """
+        from app import back
+        LIMIT = 3
+        def handle(n):
+            return back.share(n) + LIMIT
+    """,
     "app/back": "def share(n):\n    return 12 // n",
     "test_app": """
         import pytest

@@ -128,7 +128,7 @@ class Bounds:
         demands = np.inf if self.wiring_proven else float(repeats.sum())
         if pool.matched is not None:
             # Kish's effective size: use rests on the few tests that are like it.
-            demands = min(demands, float(1 / np.sum(pool.tested_weights**2 / tested.repeats)))
+            demands = min(demands, float(repeats.sum() ** 2 / np.sum(pool.matched**2 / repeats)))
         return [Supply(subdomain, None, weight, demands, rest), *supplies], missing
 
     def _path_pfd(self, inside: Bools) -> tuple[float, float]:

@@ -41,10 +41,10 @@ def cautions(
     if settings.wiring == "proven" and not bounds.wiring_proven:
         yield 'Some failures belong to no component, so wiring = "proven" was set aside.'
     if pool.matched is not None:
-        yield (
-            "Tests with like traces fail together more than their components explain, so the "
-            "figures lean on those most like the recording. The bound may be too high if the "
-            "recording is from other code, or if traces do not show what makes the tests fail."
+        yield "Tests with like traces fail together more than their components explain, so " + (
+            "the figures lean on those most like the recording."
+            if pool.recorded_on_tested_code
+            else "the estimates may be far off. Record this version of the code to sharpen them."
         )
     if pool.recorded and settings.profile:
         yield "The recorded usage takes the place of the profile's subdomains."

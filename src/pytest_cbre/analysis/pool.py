@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -88,7 +89,9 @@ class Pool:
     @cached_property
     def tested_weights(self) -> Floats:
         """The share of use that each demand stands for."""
-        repeats = self.tested.repeats if self.matched is None else self.matched
+        repeats = self.tested.repeats
+        if self.matched is not None and self.recorded_on_tested_code:
+            repeats = self.matched
         return self._weighted(repeats, self.tested_strata)
 
     @cached_property
@@ -107,9 +110,21 @@ class Pool:
         )
         return None if weights is None else np.where(tested.traced, weights, tested.repeats)
 
+    @cached_property
+    def recorded_on_tested_code(self) -> bool:
+        """A fault changes traces, so those of other code would be matched to the wrong tests."""
+        latest = max((each.run for each in self.tested.entries), key=lambda run: run.started)
+        recordings = {each.run.id: each.run.fingerprints for each in self.paths.entries}
+        return all(
+            recorded.components.get(name) == latest.fingerprints.components.get(name)
+            for recorded in recordings.values()
+            for name in compress(self.names, self.use_shares)
+        )
+
     @property
     def _reweighted(self) -> bool:
-        return None not in self.strata or self.matched is not None
+        matching = self.matched is not None and self.recorded_on_tested_code
+        return matching or None not in self.strata
 
     @cached_property
     def path_weights(self) -> Floats:
