@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import os
-import sys
 
 _VARIABLE = "OPENBLAS_NUM_THREADS"
 
 
 def import_numpy() -> None:
     """Our matrices are small, and on a busy CI machine threads that wait for each other stall."""
-    if "numpy" in sys.modules or _VARIABLE in os.environ:
-        return
-    os.environ[_VARIABLE] = "1"
+    ours = _VARIABLE not in os.environ
+    os.environ.setdefault(_VARIABLE, "1")
     try:
         import numpy  # noqa: F401
     finally:
-        del os.environ[_VARIABLE]
+        if ours:
+            del os.environ[_VARIABLE]

@@ -216,6 +216,12 @@ def test_a_project_keeps_its_modules_that_are_named_like_standard_ones(suite):
     assert suite.result.ret == 0
 
 
+def test_a_number_of_threads_that_the_user_chose_is_no_obstacle(suite, monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    suite.passing(3)
+    assert suite.report(fresh=True)["demands"]["total"] == 3
+
+
 def test_a_suite_that_mocks_numpy_keeps_its_evidence(suite):
     suite.passing(3, "a.call(); __import__('sys').modules['numpy'] = None")
     result = suite.pytest("--cbre-fail-under=0.1")
