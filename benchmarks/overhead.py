@@ -1,4 +1,4 @@
-"""What tracing costs, beside plain pytest and pytest-cov. Prints the tables of docs/overhead.md.
+"""What tracing costs, beside plain pytest and pytest-cov. Prints the figures of docs/overhead.md.
 
 Usage: python benchmarks/overhead.py [--rounds N] [--only tracing|session|cycle]
 

@@ -51,7 +51,8 @@ def path_estimate(bounds: Bounds, what_if: Mapping[str, float], *, by_doi: bool)
     if pool.recorded:
         # The model cannot vouch for itself in use that is unlike the tests, so counts widen it.
         count, tail = sample.demands, (1 - pool.settings.confidence) / 2
-        low = min(low, 1 - upper_limit(count * (1 - reliability), count, tail))
+        failures = count * (1 - reliability) if what_if else sample.failures
+        low = min(low, 1 - upper_limit(failures, count, tail))
         high = max(high, upper_limit(count * reliability, count, tail))
     used = np.flatnonzero(pool.use_shares).tolist()
     sensitivity = unattributed * model.sensitivity(parts)
