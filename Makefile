@@ -9,7 +9,7 @@ example: $(VENV)/has-package
 	cd example_project && "$(BIN)/python" -m pytest -q --cbre
 
 test: $(VENV)/has-test
-	"$(BIN)/python" -m pytest -q -n auto --dist worksteal
+	"$(BIN)/python" -m pytest -q -n auto --dist worksteal $(OPTIONS)
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	"$(BIN)/ruff" check .
