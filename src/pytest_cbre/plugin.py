@@ -1,4 +1,7 @@
-"""Options and activation. Every pytest run loads this, so all else is imported when asked for."""
+"""Options and activation. Every pytest run loads this, so all else is imported when asked for.
+
+PYTEST_DONT_REWRITE: it has no assertions, and pytest 8 warns of a plugin that was imported before.
+"""
 
 from __future__ import annotations
 

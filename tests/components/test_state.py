@@ -130,8 +130,8 @@ def test_what_monkeypatch_puts_back_is_no_state(watch):
     def patch_and_undo():
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(store, "count", 5)
-            patch.setattr(store.Till, "ring", None)
             patch.setattr(store.till, "ring", None)
+            patch.setattr(store.Till, "ring", None)
             patch.setattr(store.till, "opened", 3)
             patch.delitem(store.items, "a")
 
