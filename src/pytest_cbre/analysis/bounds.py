@@ -139,8 +139,9 @@ class Bounds:
         and as if all tests counted alike, and the worst of the three stands.
         """
         pool = self.pool
+        fits = [pool.system_fit, pool.visit_fit, pool.fit] if pool.recorded else [pool.system_fit]
         figures = []
-        for fit in [pool.system_fit, *([pool.visit_fit, pool.fit] if pool.recorded else [])]:
+        for fit in {id(each): each for each in fits}.values():  # they are often one and the same
             model = pool.system_paths if fit is pool.system_fit else pool.path_model(fit)
             pfds = -np.expm1(-fit.hazard[-1] - model.exposure.dot(fit.hazard[:-1]))
             weights = model.weights * inside

@@ -89,9 +89,8 @@ class Pool:
     @cached_property
     def tested_weights(self) -> Floats:
         """The share of use that each demand stands for."""
-        repeats = self.tested.repeats
-        if self.matched is not None and self.recorded_on_tested_code:
-            repeats = self.matched
+        matched = self._matched_for_estimates
+        repeats = self.tested.repeats if matched is None else matched
         return self._weighted(repeats, self.tested_strata)
 
     @cached_property
@@ -122,9 +121,12 @@ class Pool:
         )
 
     @property
+    def _matched_for_estimates(self) -> Floats | None:
+        return self.matched if self.matched is not None and self.recorded_on_tested_code else None
+
+    @property
     def _reweighted(self) -> bool:
-        matching = self.matched is not None and self.recorded_on_tested_code
-        return matching or None not in self.strata
+        return self._matched_for_estimates is not None or None not in self.strata
 
     @cached_property
     def path_weights(self) -> Floats:

@@ -14,6 +14,7 @@ from pytest_cbre.config.loading import target_pfd
 from pytest_cbre.config.settings import Settings
 from pytest_cbre.config.tables import Table
 from pytest_cbre.errors import CbreError
+from pytest_cbre.models.binomial import increasing_root
 from pytest_cbre.models.cbsst import ClassicalBound, MayBound, element_count
 
 MAX_DEMANDS = 50_000_000
@@ -81,12 +82,8 @@ def _required(target: float, settings: Settings, open_ended: bool) -> int:
 
 
 def two_sided_z(confidence: float) -> float:
-    """By bisection: importing ``statistics`` now could hide a project's module of that name."""
-    low, high = 0.0, 10.0
-    for _ in range(60):
-        z = (low + high) / 2
-        low, high = (z, high) if math.erfc(z / math.sqrt(2)) > 1 - confidence else (low, z)
-    return high
+    """Importing ``statistics`` now could hide a project's module of that name."""
+    return increasing_root(lambda z: 1 - confidence - math.erfc(z / math.sqrt(2)), 1.0)
 
 
 def apportioned(total: int, weights: Weights) -> dict[str | None, int]:
