@@ -1,0 +1,2 @@
+def share(n):
+    return 12 // n
