@@ -1,15 +1,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-BUILD_INPUTS := pyproject.toml setup.py $(wildcard src/pytest_cbre/tracing/*.[ch])
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard pytest_cbre/tracing/*/*.[ch] pytest_cbre/tracing/*/*.pth)
 
 .PHONY: example test lint
 
 example: $(VENV)/has-package
 	cd example_project && "$(BIN)/python" -m pytest -q --cbre
 
+# Not `python -m pytest`, which would import the checkout in place of what is installed.
 test: $(VENV)/has-test
-	"$(BIN)/python" -m pytest -q -n auto --dist worksteal $(OPTIONS)
+	"$(BIN)/pytest" -q -n auto --dist worksteal $(OPTIONS)
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	"$(BIN)/ruff" check .

@@ -6,7 +6,7 @@ import sysconfig
 from setuptools import Extension, setup
 from setuptools.command.build_py import build_py
 
-TRACING = "src/pytest_cbre/tracing"
+TRACING = "pytest_cbre/tracing"
 
 
 class BuildWithStartupFile(build_py):
@@ -18,13 +18,13 @@ class BuildWithStartupFile(build_py):
         install = self.get_finalized_command("install")
         top = install.install_lib if self.editable_mode else self.build_lib
         self.mkpath(top)
-        self.copy_file(f"{TRACING}/pytest_cbre.pth", top)
+        self.copy_file(f"{TRACING}/children/pytest_cbre.pth", top)
 
 
 native = Extension(
-    "pytest_cbre.tracing._native",
-    sources=[f"{TRACING}/_native.c"],
-    depends=[f"{TRACING}/_recording.h", f"{TRACING}/_table.h"],
+    "pytest_cbre.tracing.tracers._native",
+    sources=[f"{TRACING}/tracers/_native.c"],
+    depends=[f"{TRACING}/tracers/_buffer.h", f"{TRACING}/tracers/_table.h"],
     optional=True,
 )
 # The C code counts on CPython's global interpreter lock.

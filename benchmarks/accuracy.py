@@ -18,10 +18,10 @@ from half_suites import Trial, only, passes
 from real_suites import RELEASES
 from seeding import Seeder
 
-from pytest_cbre.analysis.assess import Analysis
-from pytest_cbre.analysis.components import component_results
-from pytest_cbre.analysis.estimate import path_estimate
-from pytest_cbre.config.settings import Settings
+from pytest_cbre.analysis.run.pipeline import Analysis
+from pytest_cbre.analysis.run.results.components import component_results
+from pytest_cbre.analysis.run.results.estimate import path_estimate
+from pytest_cbre.inputs.settings.values import Settings
 
 PROFILES = 20
 PROFILES_FOR_BOUNDS = 3

@@ -1,11 +1,8 @@
 """How often each kind of bound holds on simulated systems: python benchmarks/bounds.py [TRIALS]"""
 
 import sys
-from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-
-from simulated_bounds import SCENARIOS, share_that_holds
+from synthetic.bounds import SCENARIOS, share_that_holds
 
 CONFIDENCES = (0.8, 0.95, 0.99)
 

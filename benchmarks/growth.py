@@ -14,15 +14,14 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from synthetic.growth import MODELS, simulate
 
-from pytest_cbre.analysis.growth import analyse_growth
-from pytest_cbre.analysis.growth_result import CONSTANT_RATE, GROWTH, RECENT_GROWTH, GrowthOptions
-from pytest_cbre.config.failure_file import read_failure_data
+from pytest_cbre.analysis.growth.answer import analyse_growth
+from pytest_cbre.analysis.growth.result import CONSTANT_RATE, GROWTH, RECENT_GROWTH, GrowthOptions
+from pytest_cbre.inputs.failure_data.reader import read_failure_data
 from pytest_cbre.models.growth.data import FailureData
 
 ROOT = Path(__file__).resolve().parents[1]
-sys.path.insert(0, str(ROOT / "tests"))
-from growth_samples import MODELS, simulate  # noqa: E402
 
 
 def command_seconds(path):

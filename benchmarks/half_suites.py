@@ -6,15 +6,15 @@ from unittest import mock
 
 import numpy as np
 
-from pytest_cbre.analysis import architecture
-from pytest_cbre.analysis.assess import Analysis
-from pytest_cbre.analysis.selection import Entry
-from pytest_cbre.analysis.table import DemandTable
-from pytest_cbre.config.settings import Settings, Subdomain
+from pytest_cbre.analysis.run.pipeline import Analysis
+from pytest_cbre.analysis.run.pools.table import DemandTable
+from pytest_cbre.analysis.run.results import measured_chain as architecture
+from pytest_cbre.analysis.run.selection.live import Entry
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.records import Demand, Run
-from pytest_cbre.models.fit import fit_components
-from pytest_cbre.models.markov import Solution
+from pytest_cbre.inputs.settings.values import Settings, Subdomain
+from pytest_cbre.models.fit.components import fit_components
+from pytest_cbre.models.markov.solution import Solution
 from pytest_cbre.models.paths import DOI_GRID, PathModel
 
 CONCENTRATION = 0.3

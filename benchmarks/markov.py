@@ -12,12 +12,12 @@ import timeit
 
 import numpy as np
 
-from pytest_cbre.analysis.model_export import model_from_chain
-from pytest_cbre.models.chain import Chain
-from pytest_cbre.models.moments import first_order, second_order
-from pytest_cbre.models.monte_carlo import monte_carlo
-from pytest_cbre.models.sparse import Sparse
-from pytest_cbre.models.uncertain import Betas, Samples
+from pytest_cbre.analysis.design.export import model_from_chain
+from pytest_cbre.models.markov.chain import Chain
+from pytest_cbre.models.markov.moments import first_order, second_order
+from pytest_cbre.models.markov.monte_carlo import monte_carlo
+from pytest_cbre.models.markov.uncertain import Betas, Samples
+from pytest_cbre.models.numerics.sparse import Sparse
 
 
 def random_chain(size, correlated=False, visits=50):

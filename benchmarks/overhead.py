@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from real_suites import RELEASES, Suite, available_tracers, copy_suite
 
-from pytest_cbre.tracing.factory import create_tracer
+from pytest_cbre.tracing.tracers.factory import create_tracer
 
 PLAIN = "plain pytest"
 COVERAGE = "pytest-cov"
@@ -121,7 +121,7 @@ def cycle_microseconds(name, by_context, draws=20_000):
     tracer.start()
     began = time.process_time()
     for _ in range(draws):
-        recording = tracer.new_recording()
+        recording = tracer.new_buffer()
         tracer.record_into(recording)
         body()
         tracer.record_into(None)

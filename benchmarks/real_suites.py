@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pytest_cbre.errors import CbreError
-from pytest_cbre.tracing.factory import TRACER_NAMES, create_tracer
+from pytest_cbre.tracing.tracers.factory import TRACER_NAMES, create_tracer
 
 HERE = Path(__file__).resolve().parent
 CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "cbre-suites"

@@ -8,20 +8,20 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 copy=$(mktemp -d)
 trap 'rm -rf "$copy"' EXIT
 
-cp -r "$root/src/pytest_cbre" "$copy"
-tracing=$copy/pytest_cbre/tracing
+cp -r "$root/pytest_cbre" "$copy"
+tracing=$copy/pytest_cbre/tracing/tracers
 rm -f "$tracing"/_native.*.so
 gcc -g -O1 -shared -fPIC -Wall -Wextra -Werror -fsanitize=address,undefined \
     -fno-sanitize-recover=all -fno-omit-frame-pointer \
     -I"$("$python" -c 'import sysconfig; print(sysconfig.get_path("include"))')" \
     "$tracing/_native.c" -o "$tracing/_native.so"
 
-cd "$root"
+cd "$root/tests"
 # Python frees little at exit, so leaks are left to tracer_memory.py.
 export ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH="$copy"
 sanitizer=$(gcc -print-file-name=libasan.so)
 LD_PRELOAD=$sanitizer "$python" -c \
-    "from pytest_cbre.tracing import _native; assert _native.__file__ == '$tracing/_native.so'"
+    "from pytest_cbre.tracing.tracers import _native; assert _native.__file__ == '$tracing/_native.so'"
 LD_PRELOAD=$sanitizer "$python" -m pytest -q --capture=sys -k "native or monitoring" \
-    tests/tracing/test_random_programs.py tests/tracing/test_visits.py \
-    tests/tracing/test_hooks.py tests/tracing/test_by_context.py tests/tracing/test_children.py
+    tracing/test_random_programs.py tracing/test_visits.py \
+    tracing/test_hooks.py tracing/test_by_context.py tracing/test_children.py

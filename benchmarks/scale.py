@@ -11,15 +11,13 @@ import tempfile
 import time
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-
 SIZES = ((10_000, 200), (100_000, 200), (10_000, 5000))
 DRAWS = 460_000
 
 
 def synthetic_run(tests, components):
     """Each test makes 60 visits among 20 components; 1 % fail, half of them by an exception."""
-    from runs import cases, run_of
+    from synthetic.runs import cases, run_of
 
     generator = random.Random(0)
     names = [f"part{number}" for number in range(components)]
@@ -38,10 +36,10 @@ def measure(tests, components, kind):
     from pytest_cbre.single_thread import import_numpy
 
     import_numpy()
-    from runs import analysis_of
+    from synthetic.runs import analysis_of
 
     from pytest_cbre.evidence.store import save_run
-    from pytest_cbre.reports.rendering import render
+    from pytest_cbre.reports.run.rendering import render
 
     run = synthetic_run(tests, components)
     with tempfile.TemporaryDirectory() as folder:

@@ -12,7 +12,7 @@ from contextlib import suppress
 
 from real_suites import available_tracers
 
-from pytest_cbre.tracing.factory import create_tracer
+from pytest_cbre.tracing.tracers.factory import create_tracer
 
 CALLS_A_DEMAND = 100
 SLACK_BLOCKS = 200  # the interpreter's own caches; a leak would be one block a demand or more
@@ -61,11 +61,11 @@ def growth(name, calls, **options):
 
     def run(demands):
         for number in range(demands):
-            recording = tracer.new_recording(functions=number % 10 == 0)
-            tracer.record_into(recording)
+            buffer = tracer.new_buffer(functions=number % 10 == 0)
+            tracer.record_into(buffer)
             demand()
             tracer.record_into(None)
-            assert sum(recording.trace().visits().values()) == CALLS_A_DEMAND - 1
+            assert sum(buffer.trace().visits().values()) == CALLS_A_DEMAND - 1
 
     tracer.start()
     run(100)

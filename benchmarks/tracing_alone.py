@@ -5,10 +5,10 @@ import pickle
 
 import pytest
 
-from pytest_cbre.config.settings import Settings
-from pytest_cbre.tracing.children import ChildProcesses, merged
-from pytest_cbre.tracing.discovery import discover
-from pytest_cbre.tracing.factory import create_tracer
+from pytest_cbre.components.discovery import discover
+from pytest_cbre.inputs.settings.values import Settings
+from pytest_cbre.tracing.children.in_session import ChildProcesses, merged
+from pytest_cbre.tracing.tracers.factory import create_tracer
 
 
 def pytest_addoption(parser):
@@ -49,9 +49,9 @@ class TracingAlone:
             # The collector runs finalisers at moments that depend on the tracer's own allocations.
             gc.disable()
             gc.collect(0)
-        self.recording = self.tracer.new_recording()
+        self.buffer = self.tracer.new_buffer()
         result = yield
-        trace, partial = self.recording.trace(), self.recording.partial
+        trace, partial = self.buffer.trace(), self.buffer.partial
         if news := self.children.collect():
             trace, partial = merged(trace, news[0]), partial or news[1]
         self.traces[item.nodeid] = (trace, partial)
@@ -59,7 +59,7 @@ class TracingAlone:
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_call(self):
-        self.tracer.record_into(self.recording)
+        self.tracer.record_into(self.buffer)
         try:
             return (yield)
         finally:

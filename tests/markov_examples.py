@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pytest_cbre.models.chain import Chain
-from pytest_cbre.models.sparse import Sparse
-from pytest_cbre.models.uncertain import Betas
+from pytest_cbre.models.markov.chain import Chain
+from pytest_cbre.models.markov.uncertain import Betas
+from pytest_cbre.models.numerics.sparse import Sparse
 
 
 def chain_of(*rows, start="c1"):

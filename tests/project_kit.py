@@ -4,8 +4,8 @@ import sys
 from importlib import invalidate_caches
 from textwrap import dedent
 
-from pytest_cbre.config.loading import load_settings
-from pytest_cbre.tracing.discovery import discover
+from pytest_cbre.components.discovery import discover
+from pytest_cbre.inputs.settings.loading import load_settings
 
 FUNCTION = "def f():\n    return 1\n"
 

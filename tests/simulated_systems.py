@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
-from runs import NAMES, trace_of
+from synthetic.runs import NAMES, trace_of
 
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.records import Demand

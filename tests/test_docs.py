@@ -11,7 +11,7 @@ import pytest
 from suites import flowed
 
 from pytest_cbre import Model
-from pytest_cbre.config.loading import load_settings
+from pytest_cbre.inputs.settings.loading import load_settings
 from pytest_cbre.plugin import _FLAGS, _REPEATABLE, _SINGLE
 
 ROOT = Path(__file__).parents[1]

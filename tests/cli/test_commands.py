@@ -1,8 +1,8 @@
 import json
 
 import pytest
-from runs import recording_of
 from suites import flowed
+from synthetic.runs import recording_of
 
 from pytest_cbre.evidence.store import append_run
 

@@ -136,7 +136,7 @@ def test_a_project_of_tests_alone_is_told_what_to_do(project):
 
 
 def test_too_many_components_are_refused(project, monkeypatch):
-    monkeypatch.setattr("pytest_cbre.tracing.discovery.MAX_COMPONENTS", 2)
+    monkeypatch.setattr("pytest_cbre.components.discovery.MAX_COMPONENTS", 2)
     with pytest.raises(CbreError, match="3 components, and the limit is 2"):
         project.write(SHOP).discover()
 

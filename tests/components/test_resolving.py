@@ -7,8 +7,8 @@ from importlib import import_module
 
 import pytest
 
-from pytest_cbre.tracing.components import ComponentMap
-from pytest_cbre.tracing.trace import NO_COMPONENT
+from pytest_cbre.components.component_map import ComponentMap
+from pytest_cbre.components.numbering import NO_COMPONENT
 
 TAX = """\
 from dataclasses import dataclass

@@ -17,13 +17,13 @@ def tracer(request):
 
 
 async def demand(tracer, coroutine):
-    recording = tracer.new_recording()
-    tracer.record_into(recording)
+    buffer = tracer.new_buffer()
+    tracer.record_into(buffer)
     try:
         await coroutine
     finally:
         tracer.record_into(None)
-    return recording
+    return buffer
 
 
 async def repeat(function, times=3):
@@ -39,8 +39,8 @@ def test_threads_keep_their_own_traces(tracer):
         return record(tracer, lambda: (function(together.wait), function(together.wait)))
 
     with ThreadPoolExecutor(2) as pool:
-        recordings = list(pool.map(serve, [a_call, b_call]))
-    assert [(order(one), one.partial) for one in recordings] == [("aa", False), ("bb", False)]
+        buffers = list(pool.map(serve, [a_call, b_call]))
+    assert [(order(one), one.partial) for one in buffers] == [("aa", False), ("bb", False)]
 
 
 @pytest.mark.parametrize("name", TRACERS)
@@ -48,8 +48,8 @@ def test_a_thread_older_than_the_tracer_is_traced_once_it_records(name):
     with ThreadPoolExecutor(1) as pool:
         pool.submit(int).result()
         with running(name, by_context=True) as tracer:
-            recording = pool.submit(record, tracer, a_call).result()
-    assert (order(recording), recording.partial, tracer.notes) == ("a", False, [])
+            buffer = pool.submit(record, tracer, a_call).result()
+    assert (order(buffer), buffer.partial, tracer.notes) == ("a", False, [])
 
 
 def test_tasks_keep_their_own_traces_and_other_work_has_none(tracer):
@@ -78,9 +78,9 @@ def test_a_task_that_is_left_over_adds_nothing(tracer):
         tasks.append(asyncio.create_task(repeat(b_call)))
 
     async def serve():
-        recording = await demand(tracer, handle())
+        buffer = await demand(tracer, handle())
         await tasks[0]
-        return recording
+        return buffer
 
     assert order(asyncio.run(serve())) == "a"
 
@@ -97,12 +97,12 @@ def test_a_task_with_a_demand_of_its_own_does_not_end_its_parents(tracer):
 
 def test_the_servers_own_frames_are_no_part_of_a_demand(tracer):
     async def c_connection():
-        recording = tracer.new_recording()
-        tracer.record_into(recording)
+        buffer = tracer.new_buffer()
+        tracer.record_into(buffer)
         await repeat(a_call, 2)
         await asyncio.create_task(repeat(b_call, 1))
         tracer.record_into(None)
-        return recording
+        return buffer
 
     def a_main():
         return asyncio.run(c_connection())
@@ -110,13 +110,13 @@ def test_the_servers_own_frames_are_no_part_of_a_demand(tracer):
     assert steps(a_main()) == {"--a": 1, "a-a": 1, "a-b": 1}
 
 
-def test_a_finished_recording_holds_no_frame(tracer):
+def test_a_finished_buffer_holds_no_frame(tracer):
     class Request:
         pass
 
     def serve(request):
         return record(tracer, a_call), weakref.ref(request)
 
-    recording, request = serve(Request())
+    buffer, request = serve(Request())
     gc.collect()
-    assert (order(recording), request()) == ("a", None)
+    assert (order(buffer), request()) == ("a", None)

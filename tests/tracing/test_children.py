@@ -10,10 +10,10 @@ from types import SimpleNamespace
 import pytest
 from tracing.tracer_kit import TRACERS, running
 
-from pytest_cbre.config.settings import Settings
-from pytest_cbre.tracing.child import FOLDER_VARIABLE
-from pytest_cbre.tracing.children import ChildProcesses, merged
-from pytest_cbre.tracing.discovery import discover
+from pytest_cbre.components.discovery import discover
+from pytest_cbre.inputs.settings.values import Settings
+from pytest_cbre.tracing.children.in_child import FOLDER_VARIABLE
+from pytest_cbre.tracing.children.in_session import ChildProcesses, merged
 from pytest_cbre.tracing.trace import Trace
 
 CALL = "def call(*functions):\n    for function in functions:\n        function()\n"

@@ -23,7 +23,7 @@ from tracing.tracer_kit import (
 )
 
 from pytest_cbre.errors import CbreError
-from pytest_cbre.tracing.factory import create_tracer
+from pytest_cbre.tracing.tracers.factory import create_tracer
 
 
 @pytest.fixture
@@ -45,7 +45,7 @@ def test_auto_takes_the_fastest():
 
 
 def test_without_the_extension_auto_falls_back_and_says_so(monkeypatch):
-    monkeypatch.setitem(sys.modules, "pytest_cbre.tracing._native", None)
+    monkeypatch.setitem(sys.modules, "pytest_cbre.tracing.tracers._native", None)
     tracer = create_tracer("auto", by_first_letter, 3)
     assert tracer.name == "python"
     assert "without its C extension" in tracer.notes[0]
@@ -84,17 +84,17 @@ def test_monitoring_comes_back_after_it_was_switched_off():
 @every_tracer
 def test_stop_removes_every_hook(name):
     with running(name) as tracer:
-        recording = record(tracer, a_call)
+        buffer = record(tracer, a_call)
     assert (sys.getprofile(), threading.getprofile()) == (None, None)
-    tracer.record_into(recording)
+    tracer.record_into(buffer)
     b_call()
-    assert (order(recording), recording.partial) == ("a", True)
+    assert (order(buffer), buffer.partial) == ("a", True)
 
 
 @every_tracer
 def test_two_tracers_work_at_once(name):
     with running(name) as outer, running(name) as inner:
-        first, second = outer.new_recording(), inner.new_recording()
+        first, second = outer.new_buffer(), inner.new_buffer()
         outer.record_into(first)
         inner.record_into(second)
         a_call(b_call)
@@ -138,10 +138,10 @@ def test_a_hook_that_is_meant_to_stay_is_left_alone(name, foreign, installed_by)
     with running(name) as tracer:
         if installed_by == "wide fixture":
             record(tracer, lambda: sys.setprofile(foreign), functions=True)
-        recordings = [record(tracer, a_call) for _ in range(2)]
+        buffers = [record(tracer, a_call) for _ in range(2)]
         assert sys.getprofile() is foreign
     assert "a_call" in foreign.calls
-    assert all(recording.partial for recording in recordings)
+    assert all(buffer.partial for buffer in buffers)
 
 
 @profile_tracers
@@ -157,11 +157,11 @@ def test_losing_the_hook_for_new_threads_is_noticed(name, foreign):
 def test_cprofile_works_and_a_trace_is_whole_or_flagged(name):
     profile = cProfile.Profile()
     with running(name) as tracer:
-        recording = record(tracer, lambda: profile.runcall(a_call))
+        buffer = record(tracer, lambda: profile.runcall(a_call))
         assert order(record(tracer, b_call)) == "b"
     assert "a_call" in pstats.Stats(profile).get_stats_profile().func_profiles
     expected = ("a", False) if sys.version_info >= (3, 12) else ("", True)
-    assert (order(recording), recording.partial) == expected
+    assert (order(buffer), buffer.partial) == expected
 
 
 @every_tracer
@@ -184,8 +184,8 @@ def test_a_faulty_resolver_never_reaches_the_program(name, fault):
     def resolve(code, namespace):
         return fault() if code.co_name == "b_call" else by_first_letter(code, namespace)
 
-    recording = traced(name, lambda: a_call(b_call), resolve=resolve)
-    assert (order(recording), recording.partial) == ("a", True)
+    buffer = traced(name, lambda: a_call(b_call), resolve=resolve)
+    assert (order(buffer), buffer.partial) == ("a", True)
 
 
 @every_tracer

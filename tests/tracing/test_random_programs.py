@@ -113,12 +113,12 @@ def test_the_trace_is_the_one_that_the_program_was_built_to_have(name, program, 
     visits = list(expected_visits(program, OUTSIDE))
     sequence = "".join(component for _, component in visits)
 
-    recording = traced(name, namespace["main"], timing=timing, by_context=by_context)
+    buffer = traced(name, namespace["main"], timing=timing, by_context=by_context)
 
-    assert order(recording) == sequence
-    assert steps(recording) == Counter(
+    assert order(buffer) == sequence
+    assert steps(buffer) == Counter(
         previous + "".join(visit)
         for previous, visit in zip(OUTSIDE + sequence, visits, strict=False)
     )
-    assert recording.visit_count == len(visits)
-    assert not recording.partial
+    assert buffer.visit_count == len(visits)
+    assert not buffer.partial

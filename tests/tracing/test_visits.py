@@ -24,7 +24,8 @@ from tracing.tracer_kit import (
     traced,
 )
 
-from pytest_cbre.tracing.trace import MAX_COMPONENTS, NO_COMPONENT, STEP, Trace
+from pytest_cbre.components.numbering import MAX_COMPONENTS, NO_COMPONENT
+from pytest_cbre.tracing.trace import STEP, Trace
 
 pytestmark = every_tracer
 
@@ -56,9 +57,9 @@ def test_the_nearest_caller_in_any_component_decides(name, work, expected):
 
 
 def test_counts_are_exact_beyond_the_order_that_is_kept(name):
-    recording = traced(name, lambda: a_call(*[b_call, c_call] * 2000))
-    assert order(recording) == ("a" + "bc" * 500)[:1000]
-    assert steps(recording) == {"--a": 1, "aab": 1, "bac": 2000, "cab": 1999}
+    buffer = traced(name, lambda: a_call(*[b_call, c_call] * 2000))
+    assert order(buffer) == ("a" + "bc" * 500)[:1000]
+    assert steps(buffer) == {"--a": 1, "aab": 1, "bac": 2000, "cab": 1999}
 
 
 def test_resuming_is_a_visit_only_for_a_component_that_has_none(name):
@@ -86,8 +87,8 @@ def test_tasks_that_interleave_add_no_visits(name):
     async def both():
         await asyncio.gather(a_task(), b_task())
 
-    recording = traced(name, lambda: asyncio.run(both()))
-    assert steps(recording) == {"--a": 1, "a-b": 1, "bac": 1, "cbc": 1}
+    buffer = traced(name, lambda: asyncio.run(both()))
+    assert steps(buffer) == {"--a": 1, "a-b": 1, "bac": 1, "cbc": 1}
 
 
 def test_bodies_of_modules_and_classes_are_no_visits(name):
@@ -100,9 +101,9 @@ def test_bodies_of_modules_and_classes_are_no_visits(name):
     assert order(traced(name, lambda: exec(code, {}), resolve=whole_file)) == "a"
 
 
-def test_a_recording_goes_on_where_it_was_and_frames_outlast_it(name):
+def test_a_buffer_goes_on_where_it_was_and_frames_outlast_it(name):
     with running(name) as tracer:
-        test, fixture = tracer.new_recording(), tracer.new_recording(functions=True)
+        test, fixture = tracer.new_buffer(), tracer.new_buffer(functions=True)
         tracer.record_into(test)
         a_call(
             partial(tracer.record_into, fixture), b_call, partial(tracer.record_into, test), c_call
@@ -117,9 +118,9 @@ def test_a_recording_goes_on_where_it_was_and_frames_outlast_it(name):
 
 def test_work_under_a_frame_from_before_the_demand_is_credited_once(name):
     with running(name) as tracer:
-        recording = tracer.new_recording()
-        a_call(partial(tracer.record_into, recording), a_call, a_call)
-    assert steps(recording) == {"--a": 1}
+        buffer = tracer.new_buffer()
+        a_call(partial(tracer.record_into, buffer), a_call, a_call)
+    assert steps(buffer) == {"--a": 1}
 
 
 def test_each_thread_has_its_own_order(name):
@@ -129,9 +130,9 @@ def test_each_thread_has_its_own_order(name):
         in_thread(c_call)  # it may well get the ident of the one before
         a_call()
 
-    recording = traced(name, work)
-    assert order(recording) == "aabcc"
-    assert steps(recording) == {"--a": 1, "a-a": 1, "--b": 1, "bbc": 1, "--c": 1}
+    buffer = traced(name, work)
+    assert order(buffer) == "aabcc"
+    assert steps(buffer) == {"--a": 1, "a-a": 1, "--b": 1, "bbc": 1, "--c": 1}
 
 
 def test_threads_at_once_lose_no_visit(name):
@@ -143,22 +144,22 @@ def test_threads_at_once_lose_no_visit(name):
     interval = sys.getswitchinterval()
     sys.setswitchinterval(1e-5)
     try:
-        recording = traced(name, work)
+        buffer = traced(name, work)
     finally:
         sys.setswitchinterval(interval)
-    assert recording.trace().visits() == {0: 4, 1: 20_000}
-    assert recording.visit_count == 20_004
+    assert buffer.trace().visits() == {0: 4, 1: 20_000}
+    assert buffer.visit_count == 20_004
 
 
 def test_a_thread_older_than_the_tracer_is_seen_or_named(name):
     with ThreadPoolExecutor(1, thread_name_prefix="early") as pool:
         pool.submit(int).result()
         with running(name) as tracer:
-            recording = record(tracer, lambda: pool.submit(a_call).result())
+            buffer = record(tracer, lambda: pool.submit(a_call).result())
     if name == "python" and sys.version_info < (3, 12):
         assert "early" in tracer.notes[0]
     else:
-        assert (order(recording), tracer.notes) == ("a", [])
+        assert (order(buffer), tracer.notes) == ("a", [])
 
 
 def test_tables_grow_to_the_most_components(name):
@@ -213,10 +214,10 @@ def test_no_code_or_frame_is_kept_alive(name):
         namespace, local = {}, Local()
         exec("def a_made(local): pass", namespace)
         watched = [weakref.ref(namespace["a_made"].__code__), weakref.ref(local)]
-        recording = record(tracer, partial(namespace["a_made"], local))
+        buffer = record(tracer, partial(namespace["a_made"], local))
         del namespace, local
         gc.collect()
-        assert order(recording) == "a"
+        assert order(buffer) == "a"
         assert [reference() for reference in watched] == [None, None]
 
 
@@ -226,15 +227,15 @@ def test_memory_stays_flat_as_code_comes_and_goes(name):
             a_call(eval(f"lambda: {number}"))
 
     with running(name) as tracer:
-        recording = record(tracer, lambda: evaluate(1000))
-        tracer.record_into(recording)
+        buffer = record(tracer, lambda: evaluate(1000))
+        tracer.record_into(buffer)
         tracemalloc.start()
         try:
             evaluate(3000)
             grown = tracemalloc.get_traced_memory()[0]
         finally:
             tracemalloc.stop()
-    assert recording.visit_count == 4000
+    assert buffer.visit_count == 4000
     assert grown < 3000 * 8 + sys.getsizeof(dict.fromkeys(range(300)))
 
 

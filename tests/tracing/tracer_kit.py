@@ -6,11 +6,12 @@ from importlib.util import find_spec
 
 import pytest
 
-from pytest_cbre.tracing.factory import create_tracer
-from pytest_cbre.tracing.trace import NO_COMPONENT, STEP
+from pytest_cbre.components.numbering import NO_COMPONENT
+from pytest_cbre.tracing.trace import STEP
+from pytest_cbre.tracing.tracers.factory import create_tracer
 
 LETTERS = "abc"
-HAS_EXTENSION = find_spec("pytest_cbre.tracing._native") is not None
+HAS_EXTENSION = find_spec("pytest_cbre.tracing.tracers._native") is not None
 needs_extension = pytest.mark.skipif(not HAS_EXTENSION, reason="the C extension is not built")
 needs_monitoring = pytest.mark.skipif(sys.version_info < (3, 12), reason="needs sys.monitoring")
 
@@ -37,13 +38,13 @@ def running(name, resolve=by_first_letter, count=3, **options):
 
 
 def record(tracer, work, **options):
-    recording = tracer.new_recording(**options)
-    tracer.record_into(recording)
+    buffer = tracer.new_buffer(**options)
+    tracer.record_into(buffer)
     try:
         work()
     finally:
         tracer.record_into(None)
-    return recording
+    return buffer
 
 
 def traced(name, work, **options):
@@ -51,15 +52,15 @@ def traced(name, work, **options):
         return record(tracer, work)
 
 
-def order(recording):
-    return "".join(LETTERS[component] for component in recording.trace().order())
+def order(buffer):
+    return "".join(LETTERS[component] for component in buffer.trace().order())
 
 
-def steps(recording):
+def steps(buffer):
     """Keys are three letters: previous visit, caller, component. A dash is none."""
     return {
         "".join(f"{LETTERS}-"[part] for part in key): count
-        for *key, count in STEP.iter_unpack(recording.trace().steps)
+        for *key, count in STEP.iter_unpack(buffer.trace().steps)
     }
 
 

@@ -1,0 +1,1 @@
+"""Runs, systems and failure records with a known truth. The tests use them too."""

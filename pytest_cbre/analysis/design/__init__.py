@@ -1,0 +1,1 @@
+"""A system that is described in a model file, and not measured."""

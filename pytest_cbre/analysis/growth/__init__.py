@@ -1,0 +1,1 @@
+"""Whether failures are becoming rarer, from a failure file or a project's runs."""

@@ -1,0 +1,1 @@
+"""From test runs and settings to one Assessment. Start at ``pipeline``."""

@@ -1,0 +1,69 @@
+"""Whether the evidence shows what the thresholds ask."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from pytest_cbre.analysis.run.assessment import ComponentGate, ComponentResult, Gate, Profile
+from pytest_cbre.analysis.run.pools.bounds import Bounds
+from pytest_cbre.models.bounds.cbsst import MAY_MAX_K
+from pytest_cbre.text import listing
+
+
+def may_obstacle(bounds: Bounds) -> str | None:
+    """Why May's bound, if it was chosen, does not apply."""
+    if bounds.pool.settings.bound != "may" or bounds.may:
+        return None
+    if bounds.k > MAY_MAX_K:
+        return f"May's bound does not apply above k = {MAY_MAX_K}, and k is {bounds.k:,}"
+    return "May's bound does not apply once anything has failed"
+
+
+def apply_gate(
+    bounds: Bounds,
+    components: Mapping[str, ComponentResult],
+    profile: Profile | None,
+    gaps: Sequence[str],
+) -> Gate | None:
+    pool = bounds.pool
+    threshold = pool.settings.fail_under
+    limits = {
+        name: component.fail_under
+        for name, component in pool.settings.components.items()
+        if component.fail_under is not None
+    }
+    if threshold is None and not limits:
+        return None
+
+    obstacles = []
+    has_evidence = bounds.sample.demands > 0
+    if not has_evidence:
+        obstacles.append("there is no evidence")
+    if gaps:
+        obstacles.append(f"the run is incomplete ({listing(gaps, 2)})")
+    if profile and profile.unassigned_failed:
+        failed = listing(profile.unassigned_failed, 2)
+        obstacles.append(f"a failed test lies in no subdomain of the profile ({failed})")
+    if inapplicable := threshold is not None and may_obstacle(bounds):
+        obstacles.append(inapplicable)
+    hidden = [demand.test for demand, _ in pool.tested.entries if demand.partial and demand.failed]
+    if limits and hidden:
+        obstacles.append(
+            f"a failed test has a partial trace, and may have entered any component ({hidden[0]})"
+        )
+
+    by_component = {}
+    for name, limit in limits.items():
+        result = components[name]
+        tested = bool(result.demands or result.evidence_demands)
+        by_component[name] = ComponentGate(limit, result.lower, tested and result.lower >= limit)
+        if has_evidence and not tested:
+            obstacles.append(f"there is no evidence for {name}")
+
+    value = 1 - bounds.pfd if has_evidence and not inapplicable else None
+    reached = threshold is None or (value is not None and value >= threshold)
+    more = None
+    if value is not None and threshold is not None and not reached and threshold < 1:
+        more = bounds.sample.more_for(bounds.sample.required(bounds.chosen, 1 - threshold))
+    passed = reached and not obstacles and all(each.passed for each in by_component.values())
+    return Gate(threshold, value, passed, obstacles, by_component, more)

@@ -1,0 +1,193 @@
+"""Runs and settings in, one Assessment out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from pytest_cbre.analysis.run.assessment import Assessment, Counts, TrendPoint
+from pytest_cbre.analysis.run.cautions import cautions
+from pytest_cbre.analysis.run.gate import apply_gate
+from pytest_cbre.analysis.run.pools.headline import Headline, choose_headline
+from pytest_cbre.analysis.run.pools.table import DemandTable
+from pytest_cbre.analysis.run.results.components import component_results, subsystem_results
+from pytest_cbre.analysis.run.results.estimate import path_estimate
+from pytest_cbre.analysis.run.results.measured_chain import MeasuredChain
+from pytest_cbre.analysis.run.results.optional_measurements import (
+    intensity_result,
+    line_coverage,
+    state_advice,
+)
+from pytest_cbre.analysis.run.results.planning import cbsst_result, plan_tests, profile_result
+from pytest_cbre.analysis.run.selection.live import Entry, Selection, select
+from pytest_cbre.errors import CbreError
+from pytest_cbre.evidence import records
+from pytest_cbre.evidence.records import Run
+from pytest_cbre.inputs.settings.values import Settings
+from pytest_cbre.models.markov.result import WhatIf, analyse_chain
+from pytest_cbre.models.markov.solution import Solution
+from pytest_cbre.progress import OnProgress
+from pytest_cbre.text import suggestion
+
+_POINTS_IN_THE_TREND = 12
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """``runs`` are test runs, oldest first, and ``recordings`` the usage to estimate for."""
+
+    runs: Sequence[Run]
+    settings: Settings
+    recordings: Sequence[Run] = ()
+    what_if: Mapping[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def selection(self) -> Selection:
+        return select(self.runs, count_xfail=self.settings.xfail != "ignore")
+
+    @cached_property
+    def _recorded(self) -> list[Entry]:
+        # Like an empty test, a request that enters no component must not raise a bound.
+        entries = (Entry(demand, run) for run in self.recordings for demand in run.demands)
+        return [entry for entry in entries if entry.demand.trace.steps]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The latest run's components, then those that only a recording knows."""
+        known = list(self.runs[-1].components)
+        used = {run.components[each] for d, run in self._recorded for each in d.trace.visits()}
+        return known + sorted(used.difference(known))
+
+    @cached_property
+    def headline(self) -> Headline:
+        self._check_names()
+        usage = DemandTable(self._recorded, self.names) if self.recordings else None
+        return choose_headline(self.selection, self.settings, self.names, usage)
+
+    @cached_property
+    def measured_chain(self) -> MeasuredChain | None:
+        pool = self.headline.bounds.pool
+        return MeasuredChain(pool) if pool.demands and pool.path_weights.any() else None
+
+    @np.errstate(all="ignore")  # a suite may have made numpy's warnings errors
+    def assess(
+        self,
+        *,
+        thorough: bool = False,
+        trend: bool = False,
+        budget: int | None = None,
+        on_progress: OnProgress | None = None,
+    ) -> Assessment:
+        """``thorough`` adds what costs time and only some reports show, such as Monte Carlo."""
+        selection, headline, settings = self.selection, self.headline, self.settings
+        bounds, pool, measured = headline.bounds, headline.bounds.pool, self.measured_chain
+        shared = {name for run in selection.current for name in run.shared_components}
+        components = component_results(
+            headline.components, shared, line_coverage(selection), intervals=thorough
+        )
+        cbsst = cbsst_result(bounds, curve=thorough)
+        may = cbsst.may if settings.bound == "may" else None
+        required = (may or cbsst.classical).required
+        profile = profile_result(bounds, required)
+
+        estimate = markov = what_if = None
+        dead_ends = []
+        if measured:
+            estimate = path_estimate(bounds, self.what_if, by_doi=thorough)
+            chain = measured.chain(self.what_if)
+            dead_ends = [measured.names[each] for each in chain.assumed_exits]
+            markov = analyse_chain(
+                chain,
+                measured.names,
+                measured.point(self.what_if),
+                thorough=thorough,
+                confidence=settings.confidence,
+                progress=on_progress,
+            )
+            if self.what_if:
+                before = path_estimate(bounds, {}, by_doi=False).reliability
+                what_if = WhatIf(
+                    self.what_if, before, Solution(chain, measured.point({})).reliability
+                )
+
+        warnings = list(
+            cautions(selection, headline, components, None if what_if else estimate, dead_ends)
+        )
+        return Assessment(
+            gaps=selection.gaps,
+            tracer=selection.latest.tracer,
+            confidence=settings.confidence,
+            target_pfd=settings.target_pfd,
+            bound="may" if may else "classical",
+            statistical=headline.statistical,
+            lower=1 - bounds.pfd,
+            demands=self._counts(),
+            components=components,
+            cbre=estimate,
+            cbsst=cbsst,
+            markov=markov,
+            architecture=measured.architecture() if measured and thorough else None,
+            subsystems=subsystem_results(pool),
+            profile=profile,
+            recorded_demands=int(pool.paths.repeats.sum()) if pool.recorded else None,
+            pools=headline.results(),
+            retired=dict(sorted(selection.retired.items())),
+            plan=plan_tests(bounds, required, budget),
+            state=state_advice(selection, bounds),
+            intensity=intensity_result(pool, warnings),
+            what_if=what_if,
+            trend=self._trend() if trend or thorough else [],
+            gate=apply_gate(bounds, components, profile, selection.gaps),
+            warnings=warnings,
+        )
+
+    def _counts(self) -> Counts:
+        pool, uncounted = self.headline.bounds.pool, self.selection.uncounted
+        demands = [entry.demand for entry in pool.tested.entries]
+        return Counts(
+            total=pool.demands,
+            failed=pool.failures,
+            xfailed=sum(each.repeats for each in demands if each.outcome == records.XFAILED),
+            unknown_trace=int(pool.tested.repeats @ ~pool.tested.traced),
+            partial_trace=sum(each.repeats for each in demands if each.partial),
+            skipped=uncounted[records.SKIPPED],
+            deselected=uncounted["deselected"],
+            excluded=uncounted[records.EXCLUDED],
+            without_component=uncounted[records.EMPTY],
+            ignored_xfails=uncounted[records.XFAILED],
+        )
+
+    def _trend(self) -> list[TrendPoint]:
+        """The headline after some of the runs, evenly spread, under today's settings."""
+        if len(self.runs) < 2:
+            return []
+        points = []
+        ends = np.linspace(1, len(self.runs), min(len(self.runs), _POINTS_IN_THE_TREND))
+        for end in map(round, ends.tolist()):
+            runs = self.runs[:end]
+            then = Analysis(runs, self.settings.only_for(runs[-1].components), self.recordings)
+            bounds = (self if end == len(self.runs) else then).headline.bounds
+            started, pool = runs[-1].started, bounds.pool
+            points.append(TrendPoint(end, started, pool.demands, pool.failures, 1 - bounds.pfd))
+        return points
+
+    def _check_names(self) -> None:
+        """The settings may be newer than the runs."""
+        settings, known = self.settings, set(self.names)
+        places = {
+            "components": list(settings.components),
+            "interfaces": [name for ends in settings.interfaces for name in ends],
+            "subsystems": [name for members in settings.subsystems.values() for name in members],
+        }
+        for key, names in places.items():
+            for name in names:
+                if name not in known:
+                    hint = suggestion(name, self.names)
+                    raise settings.table.error(key, f"the data has no component {name!r}{hint}")
+        for name in self.what_if:
+            if name not in known:
+                hint = suggestion(name, self.names)
+                raise CbreError(f"--what-if: there is no component {name!r}{hint}")

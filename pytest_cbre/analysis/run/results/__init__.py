@@ -1,0 +1,1 @@
+"""The parts of an Assessment, each worked out from a pool and its bounds."""

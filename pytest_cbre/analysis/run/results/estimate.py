@@ -1,0 +1,86 @@
+"""The path-based estimate of a pool, with its interval and sensitivity."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from pytest_cbre.analysis.run.assessment import Interval, PathEstimate
+from pytest_cbre.analysis.run.pools.bounds import Bounds
+from pytest_cbre.analysis.run.pools.pool import Pool
+from pytest_cbre.models.bounds.binomial import upper_limit
+from pytest_cbre.models.fit.components import Fit
+from pytest_cbre.models.fit.posterior import hazard_samples
+from pytest_cbre.models.numerics.sparse import Floats
+from pytest_cbre.models.paths import DOI_GRID, PathModel
+
+
+def supposed(pool: Pool, reliabilities: Floats, what_if: Mapping[str, float]) -> Floats:
+    """A copy in which some components, on the last axis, have the given reliabilities."""
+    changed = reliabilities.copy()
+    changed[..., [pool.names.index(name) for name in what_if]] = list(what_if.values())
+    return changed
+
+
+def reliability_samples(pool: Pool, fit: Fit, what_if: Mapping[str, float]) -> Floats:
+    """A column for each part, and a last one for R_0."""
+    use = pool.path_observations.visits.capped(fit.doi).column_sums(pool.path_weights)
+    # Nothing is known of an untested component; the share of use that enters it is set apart.
+    informed = fit.exposure[:-1] > 0
+    samples = hazard_samples(fit, use * informed)
+    return supposed(pool, np.exp(-samples), what_if)
+
+
+def path_estimate(bounds: Bounds, what_if: Mapping[str, float], *, by_doi: bool) -> PathEstimate:
+    pool, sample = bounds.pool, bounds.sample
+    fit, model = pool.system_fit, pool.system_paths
+    every = supposed(pool, np.exp(-fit.hazard), what_if)
+    parts, unattributed = every[:-1], float(every[-1])
+
+    def at(paths: PathModel, reliabilities: Floats) -> float:
+        return unattributed * paths.reliability(reliabilities)
+
+    if_perfect = unattributed * model.if_perfect(parts)
+    for group in fit.groups:
+        # Any one member may hold all of the group's faults.
+        if_perfect[group] = at(model, np.where(np.isin(np.arange(len(parts)), group), 1, parts))
+    low, high = _interval(pool, parts, reliability_samples(pool, fit, what_if))
+    reliability = at(model, parts)
+    if pool.recorded:
+        # The model cannot vouch for itself in use that is unlike the tests, so counts widen it.
+        count, tail = sample.demands, (1 - pool.settings.confidence) / 2
+        failures = count * (1 - reliability) if what_if else sample.failures
+        low = min(low, 1 - upper_limit(failures, count, tail))
+        high = max(high, upper_limit(count * reliability, count, tail))
+    used = np.flatnonzero(pool.use_shares).tolist()
+    sensitivity = unattributed * model.sensitivity(parts)
+    return PathEstimate(
+        reliability=reliability,
+        interval=(
+            min(low, reliability) * (1 - min(sample.untested_share, 1)),
+            max(high, reliability),
+        ),
+        doi=fit.doi,
+        unattributed=unattributed,
+        by_doi=[(doi, at(replace(model, doi=doi), parts)) for doi in (DOI_GRID if by_doi else ())],
+        sensitivity={pool.names[each]: float(sensitivity[each]) for each in used},
+        if_perfect={pool.names[each]: float(if_perfect[each]) for each in used},
+    )
+
+
+def _interval(pool: Pool, parts: Floats, samples: Floats) -> Interval:
+    model = pool.system_paths
+    system = samples[:, -1] * model.reliability_samples(samples[:, :-1])
+    # The paths are a sample as well: another suite would enter the weak components more or less.
+    spread = model.path_reliabilities(parts) - model.reliability(parts)
+    variance = (model.weights @ spread**2) * np.sum(pool.path_weights**2 / pool.paths.repeats)
+    failure = np.maximum(1 - system, 0)
+    if variance > 0 and (mean := failure.mean()) > 0:
+        # A gamma factor has that variance, and cannot take a small pfd below zero.
+        shape = mean**2 / variance
+        failure *= np.random.default_rng(0).gamma(shape, 1 / shape, len(failure))
+    tail = (1 - pool.settings.confidence) / 2
+    high, low = 1 - np.minimum(np.quantile(failure, [tail, 1 - tail]), 1)
+    return float(low), float(high)

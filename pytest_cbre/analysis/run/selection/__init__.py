@@ -1,0 +1,1 @@
+"""Which of the stored demands are evidence about the latest code."""

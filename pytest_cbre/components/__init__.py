@@ -1,0 +1,1 @@
+"""Finding a project's source files, and which component each function belongs to."""

@@ -1,0 +1,1 @@
+"""Hashes of the code, which tell what has changed from one run to the next."""

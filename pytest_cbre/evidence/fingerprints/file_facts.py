@@ -1,0 +1,166 @@
+"""All that fingerprints need to know of one file. It depends on the file's bytes alone."""
+
+from __future__ import annotations
+
+import ast
+import builtins
+import json
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pytest_cbre.components.outline import BLOCKS, Definition, Function, definitions, parse
+from pytest_cbre.evidence.fingerprints.syntax import (
+    SyntaxHasher,
+    Uses,
+    callee,
+    digest,
+    does_nothing,
+    passed_on,
+)
+
+# Which of these are built in depends on the version, or on how Python was started.
+_SOMETIMES_BUILT_IN = frozenset({"copyright", "credits", "exit", "help", "license", "quit", "_"})
+
+
+class FunctionFacts(NamedTuple):
+    qualname: str
+    first: int
+    last: int
+    hash: str
+    calls: list[str]
+    decorators: list[str]
+    calls_its_argument: bool  # as a decorator, it runs the function that it decorates
+
+
+class FileFacts(NamedTuple):
+    skeleton: str  # the hash of the file without its function bodies; empty if nothing is left
+    functions: list[FunctionFacts]  # the outermost ones
+    calls: list[str]  # at import
+    bases: dict[str, list[str]]  # of each class
+    aliases: dict[str, list[str]]  # what calling a variable may call
+    imports: list[list[str]]  # local name, module (with dots if relative), name there
+
+    def to_json(self) -> str:
+        return json.dumps(self, separators=(",", ":"))
+
+    @classmethod
+    def from_json(cls, text: str) -> FileFacts:
+        skeleton, functions, *rest = json.loads(text)
+        return cls(skeleton, [FunctionFacts(*function) for function in functions], *rest)
+
+
+def read_facts(source: bytes, hasher: SyntaxHasher) -> FileFacts:
+    tree = parse(source)
+    if tree is None:
+        return FileFacts(digest([source.replace(b"\r\n", b"\n").hex()]), [], [], {}, {}, [])
+    at_import = Uses()
+    functions, bases = [], {}
+    for definition in list(definitions(tree, nested=False)):
+        node = definition.node
+        at_import.calls.update(map(callee, node.decorator_list))
+        if isinstance(node, ast.ClassDef):
+            bases[definition.qualname] = [callee(base) for base in node.bases]
+            at_import.calls.update(callee(keyword.value) for keyword in node.keywords)
+        else:
+            functions.append(_function_facts(definition, node, hasher, at_import))
+            node.body = []
+
+    script = [statement for statement in tree.body if _is_main_guard(statement)]
+    statements = [s for s in tree.body if s not in script and not does_nothing(s)]
+    statements = _without_plain_functions(statements, tree)
+    # A script's own calls run under the tracer, never at import.
+    hashes = [hasher.hash(statements, at_import), hasher.hash(script, Uses())]
+    return FileFacts(
+        digest(hashes) if statements or script else "",
+        functions,
+        sorted(at_import.calls),
+        bases,
+        _aliases(tree),
+        [row for statement in at_import.imports for row in _imported(statement)],
+    )
+
+
+def _function_facts(
+    definition: Definition, node: Function, hasher: SyntaxHasher, at_import: Uses
+) -> FunctionFacts:
+    own = Uses(imports=at_import.imports)
+    hashed = hasher.hash(node, own)
+    parameters = node.args.posonlyargs + node.args.args
+    calls_its_argument = False
+    if parameters and parameters[0].arg in own.calls and definition.qualname == node.name:
+        calls_its_argument = any(
+            isinstance(inner, ast.Call) and callee(inner.func) == parameters[0].arg
+            for statement in node.body
+            if not isinstance(statement, Function | ast.ClassDef)
+            for inner in ast.walk(statement)
+        )
+    decorators = [callee(decorator) for decorator in node.decorator_list]
+    return FunctionFacts(*definition[:3], hashed, sorted(own.calls), decorators, calls_its_argument)
+
+
+def _without_plain_functions(statements: list[ast.stmt], tree: ast.Module) -> list[ast.stmt]:
+    """Drop the functions whose mere presence can change no other code's behaviour.
+
+    Methods stay, since a new one may override another, and so does whatever hides a name.
+    """
+    bindings = Counter(name for statement in _statements(tree) for name in _bound(statement))
+
+    def is_plain(function: Function) -> bool:
+        defaults = [*function.args.defaults, *function.args.kw_defaults]
+        return (
+            not function.decorator_list
+            and all(value is None or isinstance(value, ast.Constant) for value in defaults)
+            and bindings[function.name] == 1
+            and not bindings["*"]
+            and not function.name.startswith("__")
+            and function.name not in _SOMETIMES_BUILT_IN
+            and not hasattr(builtins, function.name)
+        )
+
+    return [each for each in statements if not (isinstance(each, Function) and is_plain(each))]
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """Those of one scope, however deep in ``if``, ``try`` and the like."""
+    for block in BLOCKS:
+        for child in getattr(node, block, ()):
+            yield child
+            if not isinstance(child, Function | ast.ClassDef):
+                yield from _statements(child)
+
+
+def _bound(statement: ast.AST) -> list[str]:
+    if isinstance(statement, Function | ast.ClassDef):
+        return [statement.name]
+    if isinstance(statement, ast.Import | ast.ImportFrom):
+        return [row[0] for row in _imported(statement)]
+    targets = getattr(statement, "targets", None) or [getattr(statement, "target", None)]
+    nodes = [node for target in targets if target for node in ast.walk(target)]
+    return [node.id for node in nodes if isinstance(node, ast.Name)]
+
+
+def _imported(statement: ast.Import | ast.ImportFrom) -> list[list[str]]:
+    if isinstance(statement, ast.Import):
+        return [[a.asname or a.name.partition(".")[0], a.name, ""] for a in statement.names]
+    module = "." * statement.level + (statement.module or "")
+    return [[alias.asname or alias.name, module, alias.name] for alias in statement.names]
+
+
+def _aliases(tree: ast.Module) -> dict[str, list[str]]:
+    aliases: dict[str, list[str]] = {}
+    for statement in _statements(tree):
+        if isinstance(statement, ast.Assign | ast.AnnAssign) and statement.value:
+            value = statement.value
+            targets = [callee(value), *(passed_on(value) if isinstance(value, ast.Call) else ())]
+            for name in _bound(statement):
+                aliases.setdefault(name, []).extend(filter(None, targets))
+    return aliases
+
+
+def _is_main_guard(statement: ast.stmt) -> bool:
+    return (
+        isinstance(statement, ast.If)
+        and not statement.orelse
+        and ast.unparse(statement.test) == "__name__ == '__main__'"
+    )

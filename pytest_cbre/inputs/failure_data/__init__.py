@@ -1,0 +1,1 @@
+"""Files of failures, as spreadsheets and issue trackers save them."""

@@ -1,0 +1,117 @@
+"""A component's failure intensity, as a model file and the configuration both give it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+from pytest_cbre.inputs.failure_data.headings import KINDS
+from pytest_cbre.inputs.tables import Table, boolean, non_negative, one_of, positive, string
+from pytest_cbre.text import suggestion
+
+SECONDS_IN = MappingProxyType(
+    {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+)
+_UNIT_WORDS = (
+    ("nanosecond", "ns"),
+    ("microsecond", "us"),
+    ("µs", "us"),
+    ("millisecond", "ms"),
+    ("second", "s"),
+    ("sec", "s"),
+    ("minute", "min"),
+    ("hour", "h"),
+    ("day", "d"),
+)
+_PARAMETERS = MappingProxyType(
+    {
+        "constant": ("rate",),
+        "goel-okumoto": ("a", "b"),
+        "delayed-s": ("a", "b"),
+        "musa-basic": ("nu0", "lambda0"),
+        "enhpp-weibull": ("a", "b", "k"),
+        "enhpp-log-logistic": ("a", "b", "k"),
+    }
+)
+
+# The keywords of read_failure_data that settle how a file is read
+_READING: Mapping[str, Callable[[Any], Any]] = MappingProxyType(
+    {
+        "kind": one_of(*KINDS),
+        "decimal": lambda value: "." if one_of("point", "comma")(value) == "point" else ",",
+        "day_first": boolean,
+        **dict.fromkeys(("column", "time_column", "start", "end"), str),
+    }
+)
+
+
+@dataclass(frozen=True)
+class IntensitySettings:
+    """A curve with its ``parameters``, or one to fit to ``data``. Times are in ``unit``."""
+
+    unit: str
+    model: str
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    data: Path | None = None
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    tested: float | None = None  # by default 0, or the end of the data
+
+
+def time_unit(value: Any) -> str:
+    word = str(value).strip().lower()
+    for spelled, unit in _UNIT_WORDS:
+        if word in (spelled, spelled + "s"):
+            return unit
+    if word not in SECONDS_IN:
+        raise ValueError(f"cannot be {value!r}; choose from {', '.join(SECONDS_IN)}")
+    return word
+
+
+def duration(value: Any) -> float:
+    """Seconds, from a time with its unit."""
+    written = re.fullmatch(r"\s*([\d.]+(?:[eE][-+]?\d+)?)\s*([^\W\d]+)\s*", str(value))
+    if not written:
+        raise ValueError(f'must be a time with its unit, as "5 ms", not {value!r}')
+    try:
+        unit = time_unit(written[2])
+    except ValueError as error:
+        raise ValueError(f"its unit {error}") from None
+    return amount(written[1]) * SECONDS_IN[unit]
+
+
+def amount(value: Any) -> float:
+    """A time or a parameter, small enough that no product of them overflows."""
+    if (parsed := non_negative(value)) > 1e30:
+        raise ValueError(f"must be at most 1e30, not {value!r}")
+    return parsed
+
+
+def read_intensity(table: Table) -> IntensitySettings:
+    """Check an ``intensity`` table. A data file must exist, but is not yet read."""
+    if "data" in table:
+        model = table.get("model", one_of(*list(_PARAMETERS)[1:]), "goel-okumoto")
+        keys: tuple[str, ...] = ("data", *_READING)
+    elif "model" in table or "rate" in table:
+        model = table.get("model", one_of(*_PARAMETERS), "constant")
+        keys = _PARAMETERS[model]
+    else:
+        unknown = next((key for key in table if key not in ("unit", "tested")), "")
+        hint = suggestion(unknown, ("rate", "model", "data"))
+        raise table.error(None, f"needs a rate, a model with its parameters, or data{hint}")
+    table.allow_only((*keys, "model", "unit", "tested"))
+    if "unit" not in table:
+        raise table.error("unit", f"is missing; give the unit of time: {', '.join(SECONDS_IN)}")
+    unit, tested = table.require("unit", time_unit), table.get("tested", amount, None)
+    if "data" not in table:
+        parse = amount if model == "constant" else lambda value: positive(amount(value))
+        parameters = {key: table.require(key, parse) for key in keys}
+        return IntensitySettings(unit, model, parameters, tested=tested)
+    data = (Path(table.file).parent / table.require("data", string)).absolute()
+    if not data.is_file():
+        raise table.error("data", f"there is no file {data}")
+    reading = {key: table.require(key, parse) for key, parse in _READING.items() if key in table}
+    return IntensitySettings(unit, model, data=data, reading=reading, tested=tested)

@@ -1,0 +1,1 @@
+"""The configuration: ``cbre.toml``, or ``[tool.cbre]`` in ``pyproject.toml``."""

@@ -1,0 +1,76 @@
+"""The validated configuration."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from pytest_cbre.inputs.intensity import IntensitySettings
+from pytest_cbre.inputs.tables import Table
+
+
+class DemandCounts(NamedTuple):
+    demands: float
+    failures: float
+
+
+@dataclass(frozen=True)
+class ComponentSettings:
+    """One entry of ``[tool.cbre.components]``.
+
+    With no patterns, the entry describes the component that is found by itself under its name.
+    """
+
+    patterns: tuple[str, ...] = ()
+    stateful: bool = False
+    elements: int | None = None
+    evidence: Mapping[str | None, DemandCounts] = field(
+        default_factory=dict
+    )  # by subdomain, or None
+    reliability: float | None = None
+    variance: float = 0.0
+    prior: tuple[float, float] | None = None  # alpha and beta
+    fail_under: float | None = None
+    intensity: IntensitySettings | None = None
+
+
+@dataclass(frozen=True)
+class Subdomain:
+    weight: float  # normalised
+    tests: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Settings:
+    table: Table = field(default_factory=lambda: Table({}, "the configuration"))  # as written
+    source: tuple[str, ...] = ()
+    omit: tuple[str, ...] = ()
+    confidence: float = 0.99
+    target_pfd: float = 1e-3
+    fail_under: float | None = None
+    doi: float | None = None  # None fits it
+    bound: str = "classical"
+    xfail: str = "fail"
+    count: str = "auto"
+    wiring: str = "tested"
+    components: Mapping[str, ComponentSettings] = field(default_factory=dict)
+    interfaces: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    subsystems: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    profile: Mapping[str, Subdomain] = field(default_factory=dict)
+
+    def component(self, name: str) -> ComponentSettings:
+        return self.components.get(name, _UNCONFIGURED)
+
+    def only_for(self, names: Collection[str]) -> Settings:
+        """Without what speaks of other components, for evidence that is older than they are."""
+        known = set(names)
+        return replace(
+            self,
+            components={name: each for name, each in self.components.items() if name in known},
+            interfaces={ends: r for ends, r in self.interfaces.items() if known.issuperset(ends)},
+            subsystems={},
+        )
+
+
+_UNCONFIGURED = ComponentSettings()

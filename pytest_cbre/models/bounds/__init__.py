@@ -1,0 +1,1 @@
+"""Confidence bounds from counts, and the tests that a target needs."""

@@ -1,0 +1,1 @@
+"""The models applied to a system that is described, and not measured."""

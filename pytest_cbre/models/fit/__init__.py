@@ -1,0 +1,1 @@
+"""Components' reliabilities from traces and outcomes."""

@@ -1,0 +1,96 @@
+"""Littlewood and Verrall: the i-th gap's rate is Gamma(alpha, psi), psi = beta0 + beta1 * i^power.
+
+Neither beta is negative. The shape is ln(1 + typical gap / psi_n) and ln(psi_n / psi_1).
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pytest_cbre.models.growth.data import FailureData
+from pytest_cbre.models.growth.model import NEAR_ZERO, Model, Outlook, Shape, require_times
+from pytest_cbre.models.numerics.sparse import Floats
+
+
+class Gaps:
+    """The sums over the gaps that the likelihood needs."""
+
+    def __init__(self, data: FailureData, power: int) -> None:
+        require_times(data)
+        self.n, self.power, self.failure_free = data.failures, power, data.failure_free
+        self._gaps = np.append(data.gaps, self.failure_free)
+        self._steps = np.arange(1.0, self.n + 2) ** power
+
+    def sums(self, beta0: float, beta1: float) -> tuple[float, float]:
+        """The hazard h and the rest r of the log-likelihood n ln(alpha) - alpha * h - r."""
+        psi = beta0 + beta1 * self._steps
+        hazard = np.log1p(self._gaps / psi).sum()
+        return float(hazard), float(np.log((psi + self._gaps)[:-1]).sum())
+
+    def outlook(
+        self, alpha: Floats, beta0: Floats, beta1: Floats, mission: float, target: float
+    ) -> Outlook:
+        power, following = self.power, self.n + 1
+        scale = beta0 + beta1 * following**power + self.failure_free
+        # The mean gaps psi / (alpha - 1), summed up to the one that starts at the target intensity.
+        last = np.maximum((np.maximum(alpha / target - beta0, 0) / beta1) ** (1 / power), following)
+        steps = ((last - 0.5) ** (power + 1) - (following - 0.5) ** (power + 1)) / (power + 1)
+        wait = (beta0 * (last - following) + beta1 * steps + self.failure_free) / (alpha - 1)
+        wait = np.where((alpha > 1) & (beta1 > 0), wait, np.inf)
+        return Outlook(
+            np.full(len(alpha), np.inf),
+            alpha / scale,
+            np.exp(-alpha * np.log1p(mission / scale)),
+            np.where(alpha / scale <= target, 0.0, wait),
+        )
+
+
+class LittlewoodVerrall(Model):
+    def __init__(self, data: FailureData, power: int) -> None:
+        super().__init__(data)
+        self._gaps = Gaps(data, power)
+        self._typical = float(np.exp(np.log(data.gaps[data.gaps > 0]).mean()))
+        self.bounds = ((NEAR_ZERO, 6.0), (0.0, power * math.log(self.n)))
+
+    def shape_term(self, shape: Shape) -> float:
+        hazard, rest = self._gaps.sums(*self._betas(shape))
+        return float(-self.n * np.log(hazard) - rest)
+
+    def objection(self, dimension: int, side: int) -> str | None:
+        if dimension == 1:
+            return None if side else "finds no fall in the failure intensity"
+        if side:
+            return "has no finite fit: too many gaps are zero, or nearly"
+        return "has no finite fit: the gaps vary too little"
+
+    def parameters(self, shape: Shape) -> dict[str, float]:
+        beta0, beta1 = map(float, self._betas(shape))
+        return {"alpha": self.n / self._gaps.sums(beta0, beta1)[0], "beta0": beta0, "beta1": beta1}
+
+    def mean_failures(self, shape: Shape, times: Floats) -> Floats:
+        """Failures against the sum of their mean gaps; of their medians, if there is no mean."""
+        alpha, beta0, beta1 = self.parameters(shape).values()
+        numbers = np.arange(10.0 * self.n)
+        psi = beta0 + beta1 * numbers[1:] ** self._gaps.power
+        factor = 1 / (alpha - 1) if alpha > 1 else np.expm1(math.log(2) / alpha)
+        return np.asarray(np.interp(times, np.append(0.0, np.cumsum(psi * factor)), numbers))
+
+    def outlook(self, shapes: Floats, volumes: Floats, mission: float, target: float) -> Outlook:
+        distinct, position = np.unique(shapes, axis=1, return_inverse=True)
+        hazards = np.array([self._gaps.sums(*self._betas(shape))[0] for shape in distinct.T])
+        alpha = volumes / hazards[position.ravel()]
+        return self._gaps.outlook(alpha, *self._betas(shapes), mission, target)
+
+    def log_likelihood_of(self, shape: Shape, longer: FailureData) -> float:
+        alpha, beta0, beta1 = self.parameters(shape).values()
+        hazard, rest = Gaps(longer, self._gaps.power).sums(beta0, beta1)
+        return longer.failures * math.log(alpha) - alpha * hazard - rest
+
+    def _betas(self, shape: Any) -> tuple[Any, Any]:
+        last = self._typical / np.expm1(shape[0])
+        first = last * np.exp(-shape[1])
+        beta1 = (last - first) / (self.n**self._gaps.power - 1)
+        return np.where(shape[1] >= self.bounds[1][1], 0.0, first - beta1), beta1

@@ -1,0 +1,1 @@
+"""The architecture as a Markov chain, and the uncertainty of its reliability."""

@@ -1,0 +1,1 @@
+"""Matrices and graphs, with no knowledge of reliability."""

@@ -1,0 +1,91 @@
+"""The path-based estimate (CBRE).
+
+Krishnamurthy and Mathur, "On the Estimation of Reliability of a Software System Using
+Reliabilities of its Components".
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pytest_cbre.models.numerics.sparse import Floats, Ints, Sparse, add_up
+
+_SMALLEST_RELIABILITY = 1e-300
+_PATHS_PER_SAMPLE = 500
+
+DOI_GRID = (1.0, 1.5, 2.0, 3.0, 5.0, 10.0, 20.0, 50.0, 100.0, np.inf)
+
+
+def hazard_of(reliability: Floats) -> Floats:
+    """-ln R, kept finite so that no visits to a dead component still cost nothing."""
+    return -np.log(np.maximum(reliability, _SMALLEST_RELIABILITY))
+
+
+@dataclass(frozen=True)
+class PathModel:
+    """Weighted paths. A column is any part that can fail: a component or an interface."""
+
+    visits: Sparse  # paths by parts
+    weights: Floats  # sum to 1
+    doi: float
+
+    @cached_property
+    def exposure(self) -> Sparse:
+        return self.visits.capped(self.doi)
+
+    def path_reliabilities(self, reliability: Floats) -> Floats:
+        return np.exp(-self.exposure.dot(hazard_of(reliability)))
+
+    def reliability(self, reliability: Floats) -> float:
+        # Summing the failures keeps a flawless system at exactly 1.
+        return max(0.0, 1 - float(self.weights @ (1 - self.path_reliabilities(reliability))))
+
+    def sensitivity(self, reliability: Floats) -> Floats:
+        """The derivative of the system's reliability by each part's."""
+        exposure = self.exposure
+        slopes = exposure.values * self._paths_with_less(reliability, np.ones_like(exposure.values))
+        return add_up(exposure.columns, self.weights[exposure.rows] * slopes, exposure.shape[1])
+
+    def if_perfect(self, reliability: Floats) -> Floats:
+        """The system's reliability with each part in turn made perfect."""
+        exposure = self.exposure
+        now = self.path_reliabilities(reliability)[exposure.rows]
+        gain = self._paths_with_less(reliability, exposure.values) - now
+        gains = add_up(exposure.columns, self.weights[exposure.rows] * gain, exposure.shape[1])
+        return np.minimum(self.reliability(reliability) + np.maximum(gains, 0), 1)
+
+    def _paths_with_less(self, reliability: Floats, spared: Floats) -> Floats:
+        """For each entry, its path's reliability if that much of its exposure were spared."""
+        hazard, exposure = hazard_of(reliability), self.exposure
+        rest = exposure.dot(hazard)[exposure.rows] - spared * hazard[exposure.columns]
+        return np.exp(-np.maximum(rest, 0))
+
+    def reliability_samples(self, samples: Floats) -> Floats:
+        """The system's reliability for each row of part reliabilities.
+
+        Of many paths only a sample is evaluated.
+        """
+        chosen, weights = self._representative_paths(1 - samples.mean(axis=0))
+        sampled = self.exposure.take_rows(chosen).dense()
+        failure = -np.expm1(-hazard_of(samples) @ sampled.T) @ weights
+        reliability: Floats = np.clip(1 - failure, 0, 1)
+        return reliability
+
+    def _representative_paths(self, pfd: Floats) -> tuple[Ints, Floats]:
+        """Paths sampled by their share of the failures, with weights that undo the preference."""
+        risk = -np.expm1(-self.exposure.dot(pfd)) + _SMALLEST_RELIABILITY**0.5
+        chosen, shares = systematic_sample(self.weights * risk, _PATHS_PER_SAMPLE)
+        return chosen, shares / risk[chosen]
+
+
+def systematic_sample(weights: Floats, most: int) -> tuple[Ints, Floats]:
+    """At most ``most`` positions, and weights for them that have the same sum."""
+    if np.count_nonzero(weights) <= most:
+        return np.flatnonzero(weights), weights[weights > 0]
+    reached = np.cumsum(weights)
+    marks = (np.arange(most) + 0.5) / most * reached[-1]
+    chosen, times = np.unique(np.searchsorted(reached, marks), return_counts=True)
+    return chosen, times / most * reached[-1]

@@ -1,0 +1,109 @@
+"""Record which components real use goes through."""
+
+from __future__ import annotations
+
+import atexit
+import os
+import time
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from pytest_cbre.components.discovery import discover
+from pytest_cbre.errors import CbreError
+from pytest_cbre.evidence.fingerprints.project import fingerprint
+from pytest_cbre.evidence.records import Run
+from pytest_cbre.inputs.settings.loading import load_settings
+from pytest_cbre.inputs.tables import counting_number
+from pytest_cbre.recording.demands import Channel, OpenDemand
+from pytest_cbre.recording.writer import Writer, check_destination
+from pytest_cbre.tracing.tracers.factory import create_tracer
+
+
+def project_root() -> Path:
+    """The nearest folder with a configuration file, from the working directory up."""
+    here = Path.cwd()
+    for folder in (here, *here.parents):
+        if any(os.path.isfile(folder / name) for name in ("cbre.toml", "pyproject.toml")):
+            return folder
+    return here
+
+
+class Recorder:
+    """Adds the traces of a running program's demands to a file, and never any of its values.
+
+    ``source`` and ``config`` are as ``--cbre-source`` and ``--cbre-config``. With ``sample=n``
+    each demand is kept with chance 1/n. Starting raises CbreError for bad settings or a file
+    that is not one of recordings; after that, nothing raises.
+
+    >>> with Recorder("usage.cbre") as recorder:  # doctest: +SKIP
+    ...     with recorder.demand():
+    ...         handle(request)
+    """
+
+    _by_context = True
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        source: str | Sequence[str] = (),
+        config: str | os.PathLike[str] | None = None,
+        sample: int = 1,
+    ) -> None:
+        try:
+            self._sample = counting_number(sample)
+        except ValueError as error:
+            raise CbreError(f"sample {error}") from None
+        self._path = Path(path).absolute()
+        self._source = (source,) if isinstance(source, str) else tuple(source)
+        self._config = None if config is None else Path(config)
+        self._channel: Channel | None = None
+
+    def __enter__(self) -> Recorder:
+        self.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        """Begin, for a program with no one block to put ``with`` around."""
+        if self._channel is not None:
+            return
+        check_destination(self._path)
+        root = project_root()
+        overrides = {"source": self._source} if self._source else {}
+        settings = load_settings(root, self._config, overrides)
+        components = discover(root, settings)
+        fingerprints, _ = fingerprint(components, {})
+        names = components.names
+        tracer = create_tracer("auto", components.resolve, len(names), by_context=self._by_context)
+        tracer.start()
+        run = Run(
+            id="",  # the writer gives it one
+            started=time.time(),
+            components=names,
+            fingerprints=fingerprints,
+            tracer=tracer.name,
+            recorded=True,
+            sample=self._sample,
+            config=settings.table.content,
+            warnings=list(tracer.notes),
+        )
+        writer = Writer(self._path, run)
+        writer.flush()
+        self._channel = Channel(tracer, writer, self._sample)
+        atexit.register(self.stop)
+
+    def stop(self) -> None:
+        """Write what is left and remove the tracer. The end of the program does this too."""
+        channel, self._channel = self._channel, None
+        if channel is not None:
+            atexit.unregister(self.stop)
+            channel.tracer.stop()
+            channel.writer.close()
+
+    def demand(self, name: str = "demand") -> AbstractContextManager[None]:
+        """One use of the system. Inside another demand, or when stopped, it does nothing."""
+        return OpenDemand(self._channel, str(name))

@@ -1,0 +1,59 @@
+"""What a page is made of. All text is plain, and the templates escape it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+from pytest_cbre.reports.sections import Section
+
+if TYPE_CHECKING:
+    from pytest_cbre.reports.html.graph import Graph
+
+
+class Key(NamedTuple):
+    """An entry in a plot's legend. The page sets it, so that it wraps on a narrow screen."""
+
+    label: str
+    colour: str
+    dashes: tuple[int, ...] = ()
+    width: float = 2
+
+
+class Plot(NamedTuple):
+    svg: str  # markup
+    alternative: str  # what it shows, for those who cannot see it
+    legend: Sequence[Key] = ()
+
+
+@dataclass(frozen=True)
+class Panel:
+    section: Section
+    plot: Plot | None = None
+    graph: Graph | None = None
+    facts: Sequence[tuple[str, str]] = ()  # labels and their values
+    commands: Sequence[str] = ()
+    flags: Mapping[str, str] = field(default_factory=dict)  # by a row's first cell
+    wide: bool = False
+    alarming: bool = False
+
+
+class Verdict(NamedTuple):
+    passed: bool
+    sentences: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    answer: Sequence[str]  # the first sentence is the headline
+    panels: Sequence[Panel]
+    caveat: str = ""
+    alert: str = ""  # to be read before the answer
+    gate: Verdict | None = None
+
+
+def warning_panel(warnings: Sequence[str]) -> Panel | None:
+    section = Section(f"Warnings ({len(warnings):,})", warnings)
+    return Panel(section, wide=True, alarming=True) if warnings else None

@@ -1,0 +1,1 @@
+"""The reports on a test run or on stored evidence."""

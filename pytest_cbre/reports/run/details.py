@@ -1,0 +1,257 @@
+"""The tables and further sections that the terminal, Markdown and HTML reports share."""
+
+from __future__ import annotations
+
+import math
+from datetime import datetime, timezone
+
+from pytest_cbre.analysis.run.assessment import Assessment, Bound, ComponentResult, Standing
+from pytest_cbre.models.bounds.cbsst import MAY_MAX_K
+from pytest_cbre.reports.layout import (
+    MISSING,
+    at_least,
+    at_most,
+    covered,
+    estimate,
+    interval,
+    percent,
+    share,
+)
+from pytest_cbre.reports.run.summary import is_listed, place_name, unit
+from pytest_cbre.reports.sections import Section
+from pytest_cbre.text import counted, listing
+
+
+def component_table(assessment: Assessment) -> Section:
+    units = f"{unit(assessment).title()}s"
+    header = ["Component", units, "Failed", "Visits", "Reliability", "At least", "More tests"]
+    rows = [
+        [
+            name,
+            f"{each.demands:,}"
+            + (f"+{each.evidence_demands:,.0f}" if each.evidence_demands else ""),
+            f"{each.failed:,}",
+            f"{each.visits:,}",
+            estimate(each.reliability),
+            at_least(each.lower),
+            f"{each.more_demands:,}",
+        ]
+        for name, each in assessment.components.items()
+        if is_listed(each)
+    ]
+    listed = [each for each in assessment.components.values() if is_listed(each)]
+    if any(each.coverage is not None for each in listed):
+        # In place of the visits, to stay within the terminal's width.
+        header[3] = "Coverage"
+        for row, each in zip(rows, listed, strict=True):
+            row[3] = covered(each.coverage)
+    return Section("Components", header=header, rows=rows)
+
+
+def model_figures(assessment: Assessment) -> list[tuple[str, str]]:
+    """A label and a figure for each model."""
+    cbre, cbsst, markov = assessment.cbre, assessment.cbsst, assessment.markov
+    if cbre is None or markov is None:
+        return []
+    deviation = math.sqrt(markov.first_order.variance)
+    may = "does not apply once anything has failed"
+    if cbsst.k > MAY_MAX_K:
+        may = f"does not apply above k = {MAY_MAX_K}"
+
+    def bound(each: Bound) -> str:
+        return f"pfd <= {at_most(each.pfd_bound)}; target needs {each.required:,} (k = {cbsst.k})"
+
+    figures = [
+        (
+            "CBRE, path-based",
+            f"{estimate(cbre.reliability)} ({percent(assessment.confidence)} interval "
+            f"{interval(cbre.interval)}; DOI {cbre.doi:g})",
+        ),
+        (
+            "Markov model",
+            f"{estimate(markov.reliability)} (mean {estimate(markov.first_order.mean)}, "
+            f"standard deviation {deviation:#.2g})",
+        ),
+        ("CBSST, worst case", bound(cbsst.classical)),
+        ("CBSST, May's bound", bound(cbsst.may) if cbsst.may else may),
+    ]
+    if cbre.unattributed < 1:
+        figures.append(
+            ("In no component", f"{estimate(cbre.unattributed)}, a factor of both estimates")
+        )
+    return figures
+
+
+def model_notes(assessment: Assessment) -> list[str]:
+    cbsst, notes = assessment.cbsst, []
+    if cbsst.k > 1:
+        notes.append(
+            f"With k = {cbsst.k} elements the target needs {assessment.chosen.required:,}, where "
+            f"one element would need {cbsst.required_if_stateless:,}. {_OWN_HISTORY}"
+        )
+    if cbsst.sequential:
+        notes.append(
+            "The count of draws was left open, so the bound is widened to hold at every look."
+        )
+    return notes
+
+
+_OWN_HISTORY = "No k covers a component whose failures depend on its own history."
+
+
+def further_sections(assessment: Assessment, most: int) -> list[Section]:
+    """Those that apply, each with at most ``most`` names in a list."""
+    builders = (_changes, _coverage, _pools, _profile, _usage, _subsystems, _plan, _state, _trend)
+    return [section for build in builders if (section := build(assessment, most))]
+
+
+def _changes(assessment: Assessment, most: int) -> Section | None:
+    if (baseline := assessment.baseline) is None:
+        return None
+    changed = []
+    for name in {**assessment.components, **baseline.components}:
+        then, now = baseline.components.get(name), assessment.components.get(name)
+        old, new = _compared(then), _compared(now)
+        if then and now and old != new:
+            cells = [b if a == b else f"{a} -> {b}" for a, b in zip(old, new, strict=True)]
+            changed.append((now.lower - then.lower, [name, *cells]))
+        elif not (then and now):
+            changed.append((0, [f"{name} (new)", *new] if now else [f"{name} (gone)", *old]))
+    title, rows = "Since the baseline", [row for _, row in sorted(changed)]
+    header = [title, f"{unit(assessment).title()}s", "Failed", "At least"]
+    return Section(title, (), header, rows) if rows else None
+
+
+def _compared(each: Standing | ComponentResult | None) -> list[str]:
+    return [f"{each.demands:,}", f"{each.failed:,}", at_least(each.lower)] if each else []
+
+
+def _coverage(assessment: Assessment, most: int) -> Section | None:
+    flagged = [
+        f"{name} ({covered(each.coverage)})"
+        for name, each in assessment.components.items()
+        if each.mostly_unexecuted
+    ]
+    text = "A high bound, but most lines never ran, and it says nothing of those"
+    return Section("Coverage", [f"{text}: {listing(flagged, most)}"]) if flagged else None
+
+
+def _pools(assessment: Assessment, most: int) -> Section | None:
+    pools = assessment.pools
+    if not any(pool.statistical for pool in pools):
+        return None
+    rows = [
+        [
+            pool.name,
+            f"{pool.demands:,}",
+            f"{pool.failed:,}",
+            at_least(pool.lower),
+            "headline" if pool.headline else "",
+        ]
+        for pool in pools
+    ]
+    after = []
+    if not assessment.statistical:
+        after.append(
+            'Draws are never pooled with tests; count = "statistical" makes them the headline.'
+        )
+    return Section(
+        "Statistical tests", (), ["Evidence", "Demands", "Failed", "At least", ""], rows, after
+    )
+
+
+def _profile(assessment: Assessment, most: int) -> Section | None:
+    if (profile := assessment.profile) is None:
+        return None
+    header = ["Subdomain", "Weight", f"{unit(assessment).title()}s", "Failed", "More tests"]
+    rows = [
+        [
+            name,
+            share(each.weight),
+            f"{each.demands:,}",
+            f"{each.failed:,}",
+            f"{each.more_demands:,}",
+        ]
+        for name, each in profile.subdomains.items()
+    ]
+    after = []
+    if empty := [name for name, each in profile.subdomains.items() if not each.demands]:
+        after.append(f"Subdomains with no tests: {listing(empty, most)}")
+    if outside := profile.unassigned:
+        tests = counted(len(outside), "test")
+        after.append(f"In no subdomain, and so not in the bound: {tests} ({listing(outside, 2)})")
+    if failed := profile.unassigned_failed:
+        after.append(f"Of those, {len(failed):,} FAILED: {listing(failed, 2)}")
+    return Section("Operational profile", (), header, rows, after)
+
+
+def _usage(assessment: Assessment, most: int) -> Section | None:
+    if assessment.recorded_demands is None:
+        return None
+    listed = [pair for pair in assessment.components.items() if is_listed(pair[1])]
+    listed.sort(key=lambda pair: pair[1].test_share - pair[1].use_share)
+    rows = [[name, share(each.use_share), share(each.test_share)] for name, each in listed]
+    return Section("Use against tests", (), ["Component", "Share of use", "Share of tests"], rows)
+
+
+def _subsystems(assessment: Assessment, most: int) -> Section | None:
+    rows = [
+        [
+            name,
+            f"{each.demands:,}",
+            f"{each.failed:,}",
+            estimate(each.reliability),
+            at_least(each.lower),
+        ]
+        for name, each in assessment.subsystems.items()
+    ]
+    header = ["Subsystem", f"{unit(assessment).title()}s", "Failed", "Reliability", "At least"]
+    return Section("Subsystems", (), header, rows) if rows else None
+
+
+def _plan(assessment: Assessment, most: int) -> Section | None:
+    plan = assessment.plan
+    by_component = any(place.component for place, _ in plan.places)
+    # For the target, the headline and the table of subdomains have said it already.
+    if plan.budget is None and not by_component:
+        return None
+    tests = counted(plan.tests, "more passing test")
+    before = [f"Test plan: {tests} would give a bound of {at_least(plan.lower)}."]
+    rows = [[place_name(place), f"{more:,}"] for place, more in plan.places]
+    after = ["A test counts for every component that it enters."] if by_component else []
+    return Section("Test plan", before, ["Where", "More tests"], rows, after)
+
+
+def _state(assessment: Assessment, most: int) -> Section | None:
+    if (state := assessment.state) is None:
+        return None
+    if not state.findings:
+        return Section("State", ["No state was seen to survive from one test to the next."])
+    found = [f"- {each.variable}, first changed by {each.test}" for each in state.findings]
+    if len(found) > most:
+        found[most:] = [f"- and {len(found) - most:,} more"]
+    components = sorted({each.component for each in state.findings})
+    advice = (
+        f"If another component reads it, declare stateful = true for {listing(components, most)}: "
+        f"k would be {state.k} and the target would need {state.required:,} tests, against "
+        f"{state.required_if_stateless:,} for a stateless design. {_OWN_HISTORY}"
+    )
+    return Section("State", ["State survives from one test to the next in:", *found, advice])
+
+
+def _trend(assessment: Assessment, most: int) -> Section | None:
+    rows = [
+        [
+            f"{point.run} ({_moment(point.started)})",
+            f"{point.demands:,}",
+            f"{point.failed:,}",
+            at_least(point.lower) if point.demands else MISSING,
+        ]
+        for point in assessment.trend
+    ]
+    header = ["Trend, after run", "Demands", "Failed", "At least"]
+    return Section("Trend", (), header, rows) if rows else None
+
+
+def _moment(seconds: float) -> str:
+    return f"{datetime.fromtimestamp(seconds, timezone.utc):%Y-%m-%d %H:%M} UTC"

@@ -1,0 +1,134 @@
+"""The report as JSON. Its fields are a public interface, described by report.schema.json."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from pytest_cbre.analysis.run.assessment import (
+    Assessment,
+    Baseline,
+    Cbsst,
+    Gate,
+    PathEstimate,
+    Plan,
+)
+from pytest_cbre.reports.figures.intensity import intensity_json
+from pytest_cbre.reports.figures.markov import markov_json
+from pytest_cbre.reports.layout import json_doi
+
+SCHEMA = 1
+
+
+def document(assessment: Assessment) -> dict[str, Any]:
+    profile, state, what_if = assessment.profile, assessment.state, assessment.what_if
+    return {
+        "schema": SCHEMA,
+        "complete": not assessment.gaps,
+        "incomplete_because": assessment.gaps,
+        "tracer": assessment.tracer,
+        "confidence": assessment.confidence,
+        "target_pfd": assessment.target_pfd,
+        "lower": assessment.lower if assessment.cbsst.effective_demands else None,
+        "bound": assessment.bound,
+        "count": "statistical" if assessment.statistical else "ordinary",
+        "demands": _fields(
+            assessment.demands,
+            "total failed xfailed unknown_trace partial_trace skipped deselected excluded "
+            "without_component ignored_xfails",
+        )
+        | {"retired": sum(assessment.retired.values()), "recorded": assessment.recorded_demands},
+        "components": {
+            name: _fields(
+                each,
+                "demands failed raised visits reliability lower interval more_demands group "
+                "evidence_demands use_share test_share only_in_shared_fixtures coverage "
+                "mostly_unexecuted",
+            )
+            for name, each in assessment.components.items()
+        },
+        "cbre": assessment.cbre and _estimate(assessment.cbre),
+        "cbsst": _cbsst(assessment.cbsst),
+        "markov": assessment.markov and markov_json(assessment.markov),
+        "subsystems": {
+            name: _fields(each, "demands failed reliability lower")
+            for name, each in assessment.subsystems.items()
+        },
+        "profile": profile
+        and {
+            "subdomains": {
+                name: _fields(each, "weight demands failed more_demands")
+                for name, each in profile.subdomains.items()
+            },
+            **_fields(profile, "unassigned unassigned_failed"),
+        },
+        "pools": _each(
+            assessment.pools, "name statistical demands failed lower seeds headline replay"
+        ),
+        "retired": assessment.retired,
+        "plan": _plan(assessment.plan),
+        "state": state
+        and {
+            "findings": _each(state.findings, "component variable test"),
+            **_fields(state, "k required required_if_stateless"),
+        },
+        "intensity": assessment.intensity and intensity_json(assessment.intensity),
+        "what_if": what_if and _fields(what_if, "changes cbre_before markov_before"),
+        "trend": _each(assessment.trend, "run started demands failed lower"),
+        "baseline": assessment.baseline and _baseline(assessment.baseline),
+        "gate": assessment.gate and _gate(assessment.gate),
+        "warnings": assessment.warnings,
+    }
+
+
+def _fields(result: object, names: str) -> dict[str, Any]:
+    """Named one by one, so that no attribute becomes public by accident."""
+    return {name: getattr(result, name) for name in names.split()}
+
+
+def _each(results: Iterable[object], names: str) -> list[dict[str, Any]]:
+    return [_fields(result, names) for result in results]
+
+
+def _estimate(cbre: PathEstimate) -> dict[str, Any]:
+    return {
+        **_fields(cbre, "reliability interval"),
+        "doi": json_doi(cbre.doi),
+        "by_doi": [{"doi": json_doi(doi), "reliability": value} for doi, value in cbre.by_doi],
+        **_fields(cbre, "unattributed sensitivity if_perfect"),
+    }
+
+
+def _cbsst(cbsst: Cbsst) -> dict[str, Any]:
+    return {
+        **_fields(cbsst, "k effective_demands effective_failures untested_share sequential"),
+        "limited_by": cbsst.limited_by and _fields(cbsst.limited_by, "subdomain component"),
+        "classical": _fields(cbsst.classical, "pfd_bound required more"),
+        "may": cbsst.may and _fields(cbsst.may, "pfd_bound required more"),
+        "required_if_stateless": cbsst.required_if_stateless,
+    }
+
+
+def _plan(plan: Plan) -> dict[str, Any]:
+    places = [
+        _fields(place, "subdomain component") | {"tests": more} for place, more in plan.places
+    ]
+    return _fields(plan, "budget tests lower") | {"places": places}
+
+
+def _gate(gate: Gate) -> dict[str, Any]:
+    return {
+        **_fields(gate, "threshold value passed obstacles more_demands"),
+        "components": {
+            name: _fields(each, "threshold value passed") for name, each in gate.components.items()
+        },
+    }
+
+
+def _baseline(baseline: Baseline) -> dict[str, Any]:
+    figures = "demands failed reliability lower"
+    return {
+        **_fields(baseline, "confidence complete"),
+        **_fields(baseline.system, figures),
+        "components": {name: _fields(each, figures) for name, each in baseline.components.items()},
+    }

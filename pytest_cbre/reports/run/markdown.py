@@ -1,0 +1,78 @@
+"""The report as Markdown, short enough for a pull request's comment."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Sequence
+
+from pytest_cbre.analysis.run.assessment import Assessment
+from pytest_cbre.reports.figures.intensity import intensity_figures, intensity_scope
+from pytest_cbre.reports.run import details, summary
+from pytest_cbre.reports.sections import Section
+from pytest_cbre.text import printable
+
+_MOST_ROWS = 25
+_MOST_NAMES = 10
+_LONGEST_TEXT = 1000
+
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
+# An underscore inside a word is no emphasis, and escaping it would make names hard to search for.
+_MARKUP = re.compile(r"[&<>\\`*\[\]|~#$@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
+
+
+def render(assessment: Assessment, *, verbose: bool = False) -> str:
+    names, rows = (sys.maxsize, sys.maxsize) if verbose else (_MOST_NAMES, _MOST_ROWS)
+    headline, *rest = summary.answer(assessment)
+    gate = summary.gate_lines(assessment.gate) if assessment.gate else []
+    blocks = [
+        "## Component reliability",
+        f"**{escaped(headline)}**",
+        *map(escaped, rest),
+        *(f"> **{escaped(line)}**" for line in gate),
+    ]
+    sections = details.further_sections(assessment, names)
+    if assessment.demands.total:
+        components = details.component_table(assessment)
+        notes = [*summary.best_improvement(assessment), *details.model_notes(assessment)]
+        sections = [
+            components._replace(after=summary.component_notes(assessment, names)),
+            *sections,
+            Section("Models", (), ["Model", "Figure"], details.model_figures(assessment), notes),
+        ]
+    if assessment.intensity:
+        scope, figures = (
+            intensity_scope(assessment.intensity),
+            intensity_figures(assessment.intensity),
+        )
+        sections.append(Section("Failure intensities", [scope], ["Reliability", "Figure"], figures))
+    for section in sections:
+        blocks += _section(section, rows)
+    blocks += [
+        f"Replay a failed demand:\n\n    {printable(p.replay)}"
+        for p in assessment.pools
+        if p.replay
+    ]
+    blocks += map(escaped, summary.count_notes(assessment))
+    blocks += (f"**Warning:** {escaped(warning)}" for warning in assessment.warnings)
+    return "\n\n".join([*blocks, f"*{escaped(summary.ASSUMPTION)}*"]) + "\n"
+
+
+def escaped(text: str) -> str:
+    text = printable(text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "...")
+    return _MARKUP.sub(lambda found: _ENTITIES.get(found[0], f"\\{found[0]}"), text)
+
+
+def _section(section: Section, most_rows: int) -> list[str]:
+    blocks = [f"### {section.title}", *map(escaped, section.under_its_title().before)]
+    if section.rows:
+        alignment = "| :-- |" + " --: |" * (len(section.header) - 1)
+        rows = map(_row, section.rows[:most_rows])
+        blocks.append("\n".join([_row(section.header), alignment, *rows]))
+    if len(section.rows) > most_rows:
+        blocks.append(f"And {len(section.rows) - most_rows:,} more.")
+    return [*blocks, *map(escaped, section.after)]
+
+
+def _row(cells: Sequence[str]) -> str:
+    return f"| {' | '.join(map(escaped, cells))} |"

@@ -1,0 +1,157 @@
+"""The page for a test run or stored evidence."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from pytest_cbre.analysis.run.assessment import Assessment, ComponentResult
+from pytest_cbre.reports.figures import panels as model_panels
+from pytest_cbre.reports.html.bars import MOST_BARS, bars_left_out
+from pytest_cbre.reports.html.graph import Node, build_graph
+from pytest_cbre.reports.html.graph_layout import Edge
+from pytest_cbre.reports.html.names import common_package, shortened
+from pytest_cbre.reports.html.page import render_page
+from pytest_cbre.reports.html.parts import Page, Panel, Verdict, warning_panel
+from pytest_cbre.reports.layout import at_least, estimate, interval, percent, share
+from pytest_cbre.reports.run import details, summary
+from pytest_cbre.reports.run import plots as evidence_plots
+from pytest_cbre.reports.sections import Section
+from pytest_cbre.text import counted
+
+_MOST_NAMES = 40
+
+
+def render(assessment: Assessment) -> str:
+    return render_page(lambda: _page(assessment))
+
+
+def _page(assessment: Assessment) -> Page:
+    answer, gate = summary.answer(assessment), assessment.gate
+    # With no evidence, the first sentence already tells of the gaps.
+    alert = answer.pop(0) if assessment.gaps and assessment.cbsst.effective_demands else ""
+    package = shortened(common_package(assessment.components), 450)
+    return Page(
+        f"Component reliability of {package}" if package else "Component reliability",
+        [*answer, *summary.best_improvement(assessment)],
+        [panel for panel in _panels(assessment) if panel],
+        summary.ASSUMPTION if assessment.demands.total else "",
+        alert,
+        Verdict(gate.passed, summary.gate_lines(gate)) if gate else None,
+    )
+
+
+def _panels(assessment: Assessment) -> Iterator[Panel | None]:
+    if assessment.demands.total:
+        yield _architecture(assessment)
+        yield _components(assessment)
+    if plot := evidence_plots.bound_plot(assessment):
+        meaning = f"The bound if every further {summary.unit(assessment)} passes, and goes where "
+        yield Panel(Section("Bound against tests", [meaning + "it is needed."]), plot)
+    cbre, markov = assessment.cbre, assessment.markov
+    if cbre and markov:
+        figures, notes = details.model_figures(assessment), details.model_notes(assessment)
+        yield model_panels.models_panel(figures, markov, assessment.confidence, notes)
+        yield _gains(assessment)
+        yield model_panels.sensitivity_panel(cbre.sensitivity)
+        yield model_panels.variance_panel(markov)
+        yield model_panels.doi_panel(dict(cbre.by_doi), cbre.doi, cbre.reliability)
+    yield from _further(assessment)
+    yield model_panels.intensity_panel(assessment.intensity)
+    if commands := [pool.replay for pool in assessment.pools if pool.replay]:
+        yield Panel(Section("Replay a failed demand"), commands=commands, wide=True)
+    if notes := summary.count_notes(assessment):
+        yield Panel(Section("What was counted", notes))
+    yield warning_panel(assessment.warnings)
+
+
+def _gains(assessment: Assessment) -> Panel | None:
+    cbre, markov = assessment.cbre, assessment.markov
+    if not (cbre and markov and markov.if_perfect):
+        return None
+    now = estimate(cbre.reliability)
+    ranked = sorted(cbre.if_perfect.items(), key=lambda pair: -pair[1])
+    rows = [
+        [name, estimate(value), estimate(markov.if_perfect.get(name))]
+        for name, value in ranked[:MOST_BARS]
+        if estimate(value) != now
+    ]
+    meaning = f"The system's estimate, now {now}, if one component never failed."
+    section = Section("What to improve", [meaning], ["Component", "Path-based", "Markov"], rows)
+    return Panel(section) if rows else None
+
+
+def _further(assessment: Assessment) -> Iterator[Panel]:
+    """The shared sections, two of them with a plot."""
+    sections = details.further_sections(assessment, _MOST_NAMES)
+    if plot := evidence_plots.use_plot(assessment):
+        title = "Use against tests"
+        use = next((each for each in sections if each.title == title), Section(title))
+        sections = [each for each in sections if each is not use]
+        count = sum(bool(c.use_share or c.test_share) for c in assessment.components.values())
+        meaning = "The share that enters each component. The least tested for its use comes first."
+        before = [meaning, *bars_left_out(count, "first"), *use.before]
+        # The bars give the same figures as the table, when there is room for all of them.
+        yield Panel(
+            use._replace(before=before, rows=use.rows if bars_left_out(count) else ()), plot
+        )
+    for section in sections:
+        plot = evidence_plots.trend_plot(assessment) if section.title == "Trend" else None
+        yield Panel(section.under_its_title(), plot, wide=len(section.header) > 5)
+
+
+def _architecture(assessment: Assessment) -> Panel | None:
+    used = {name: each for name, each in assessment.components.items() if each.use_share}
+    if assessment.architecture is None or len(used) < 2:
+        return None
+    notes = ["Area is the share of use that enters a component. Arrows are calls, wider for more."]
+    by_bound = all(each.reliability in (1, None) for each in used.values())
+    meaning = "Estimated reliability"
+    if by_bound:
+        meaning = f"Reliability is at least ({percent(assessment.confidence)} confidence)"
+        notes.append("No estimate is below 1, so colour shows how much the tests have proven.")
+    else:
+        notes.append("An estimate of 1 may rest on few tests, so its label is the bound.")
+
+    def node(name: str, each: ComponentResult) -> Node:
+        lower, likely = at_least(each.lower), estimate(each.reliability)
+        facts = (
+            f"{share(each.use_share)} of use; {counted(each.demands, summary.unit(assessment))}, "
+            f"{each.failed:,} failed; estimate {likely}, at least {lower}"
+        )
+        value = each.lower if by_bound else each.reliability
+        text = f"≥ {lower}" if value in (None, 1) or by_bound else f"≈ {likely}"
+        return Node(name, each.use_share, value, text, facts)
+
+    graph = build_graph(
+        [node(*pair) for pair in used.items()],
+        [Edge(*call) for call in assessment.architecture.calls],
+        assessment.architecture.starts,
+        meaning,
+        notes,
+    )
+    return Panel(Section("Architecture"), graph=graph, wide=True)
+
+
+def _components(assessment: Assessment) -> Panel | None:
+    table, components = details.component_table(assessment), assessment.components
+    listed = [components[row[0]] for row in table.rows]
+    shared = {head: [row[place] for row in table.rows] for place, head in enumerate(table.header)}
+    # A phone shows the first few columns, so the answer comes before the counts.
+    columns = {
+        **{head: shared[head] for head in (table.header[0], "At least", "Reliability")},
+        f"{percent(assessment.confidence)} interval": [interval(each.interval) for each in listed],
+        **shared,
+        "Visits": [f"{each.visits:,}" for each in listed],
+        "Share of use": [share(each.use_share) for each in listed],
+    }
+    meaning = (
+        "“At least” is a bound from the counts alone, and “More tests” is what it needs to reach "
+        "the target. Reliability and its interval come from a fit that shares out the blame."
+    )
+    section = table._replace(
+        header=list(columns),
+        rows=list(zip(*columns.values(), strict=True)),
+        after=[*([meaning] if listed else []), *summary.component_notes(assessment, _MOST_NAMES)],
+    )
+    flags = {name: "mostly unexecuted" for name, c in components.items() if c.mostly_unexecuted}
+    return Panel(section, flags=flags, wide=True) if section.rows or section.after else None

@@ -1,0 +1,257 @@
+"""The sentences that the terminal, Markdown and HTML reports share. They are plain text."""
+
+from __future__ import annotations
+
+import math
+
+from pytest_cbre.analysis.run.assessment import Assessment, ComponentResult, Gate, Place
+from pytest_cbre.reports.layout import at_least, estimate, percent, setting, supposing
+from pytest_cbre.text import counted, listing
+
+ASSUMPTION = (
+    "These figures treat the tests as a random sample of real use; "
+    "see docs/methods.md in pytest-cbre."
+)
+
+
+def unit(assessment: Assessment) -> str:
+    return "demand" if assessment.statistical else "test"
+
+
+def answer(assessment: Assessment) -> list[str]:
+    """How reliable, what the target needs, and what holds it back, and what else was asked."""
+    if not assessment.cbsst.effective_demands:
+        why = _why_no_evidence(assessment)
+        return [f"There is no evidence of reliability: {why}.", *_since_baseline(assessment)]
+    counts = assessment.demands
+    sentences = [
+        f"Reliability is at least {at_least(assessment.lower)} with "
+        f"{percent(assessment.confidence)} confidence "
+        f"({counted(counts.total, unit(assessment))}, {counts.failed:,} failed).",
+        _target(assessment),
+        _failed_elsewhere(assessment),
+        _weakest(assessment),
+        _worth(assessment),
+        *_since_baseline(assessment),
+        _supposed(assessment),
+    ]
+    if assessment.gaps:
+        gaps = listing(assessment.gaps, 3)
+        sentences.insert(0, f"The run is incomplete, so do not rely on these figures: {gaps}.")
+    return [sentence for sentence in sentences if sentence]
+
+
+def _why_no_evidence(assessment: Assessment) -> str:
+    counts = assessment.demands
+    if assessment.gaps:
+        return f"the run is incomplete ({listing(assessment.gaps, 3)})"
+    if counts.total and assessment.profile:
+        return "no test lies in a subdomain of the profile"
+    if counts.total:
+        return "the tests and the recorded usage have no component in common"
+    if assessment.statistical:
+        return 'count = "statistical", and no statistical test has drawn a demand on this code'
+    if counts.without_component:
+        return "no test entered a component; name the code that they run with --cbre-source"
+    return "no test ran on this code"
+
+
+def _target(assessment: Assessment) -> str:
+    target, counts = f"Target {setting(1 - assessment.target_pfd)}", assessment.demands
+    more, if_fixed = assessment.chosen.more, assessment.cbsst.more_if_fixed
+    if not more:
+        return f"{target} is met."
+    needs = f"{target} needs {counted(more, 'more passing ' + unit(assessment))}"
+    if not counts.failed:
+        return f"{needs} ({counts.total + more:,} in all)."
+    return f"{needs}, or {if_fixed:,} once nothing fails."
+
+
+def _failed_elsewhere(assessment: Assessment) -> str:
+    """Draws and tests are never pooled, and a clean headline must not hide the other's failures."""
+    failures = [
+        f"{pool.failed:,} of {pool.demands:,} in {pool.name}"
+        for pool in assessment.pools
+        if pool.failed and not pool.headline
+    ]
+    return f"Failures outside this bound: {listing(failures, 3)}." if failures else ""
+
+
+def _weakest(assessment: Assessment) -> str:
+    name, weakest = next(iter(assessment.components.items()), ("", None))
+    if weakest is None or weakest.reliability is None or len(assessment.components) < 2:
+        return ""
+    if weakest.reliability == 1:
+        return f"Least proven: {name}, with {counted(weakest.demands, unit(assessment))}."
+    if weakest.group:
+        name = f"{listing(weakest.group, 4)} (the tests cannot tell them apart)"
+    if weakest.known or not weakest.demands:
+        return f"Weakest: {name}, at {estimate(weakest.reliability)} by the configuration."
+    failed = f"{weakest.failed:,} of its {counted(weakest.demands, unit(assessment))} failed"
+    return f"Weakest: {name} ({failed})."
+
+
+def _worth(assessment: Assessment) -> str:
+    """Why the bound counts other than the demands that ran."""
+    cbsst = assessment.cbsst
+    sentences = []
+    if cbsst.limited_by:
+        use = "the profile" if assessment.profile else "the use that the tests show"
+        if assessment.recorded_demands is not None:
+            use = f"the {counted(assessment.recorded_demands, 'recorded demand')}"
+        sentences.append(
+            f"For {use}, the evidence is worth "
+            f"{counted(int(cbsst.effective_demands), unit(assessment))}, "
+            f"limited by {place_name(cbsst.limited_by)}."
+        )
+    if cbsst.untested_share:
+        subdomains = assessment.profile.subdomains if assessment.profile else {}
+        names = [f"subdomain {name}" for name, each in subdomains.items() if not each.demands]
+        names += [name for name, each in assessment.components.items() if _is_untested(each)]
+        most = math.ceil(round(cbsst.untested_share * 1000, 6)) / 1000
+        where = f" ({listing(names, 3)})" if names else ""
+        sentences.append(
+            f"Up to {most:.1%} of use is untested{where}, and counts as failing in the bound."
+        )
+    return " ".join(sentences)
+
+
+def _is_untested(component: ComponentResult) -> bool:
+    return component.use_share > 0 and not (component.demands or component.evidence_demands)
+
+
+def _since_baseline(assessment: Assessment) -> list[str]:
+    if (baseline := assessment.baseline) is None:
+        return []
+
+    def moved(old: str, new: str) -> str:
+        return f"stayed at {new}" if old == new else f"went from {old} to {new}"
+
+    old, counts = baseline.system, assessment.demands
+    sentences = [
+        f"Since the baseline, the bound {moved(at_least(old.lower), at_least(assessment.lower))}; "
+        f"{unit(assessment)}s {moved(f'{old.demands:,}', f'{counts.total:,}')}, and "
+        f"failures {moved(f'{old.failed:,}', f'{counts.failed:,}')}."
+    ]
+    if baseline.confidence != assessment.confidence:
+        sentences.append(f"The baseline's bounds are at {percent(baseline.confidence)} confidence.")
+    if not baseline.complete:
+        sentences.append("The baseline's run was incomplete.")
+    return sentences
+
+
+def _supposed(assessment: Assessment) -> str:
+    what_if, cbre, markov = assessment.what_if, assessment.cbre, assessment.markov
+    if not (what_if and cbre and markov):
+        return ""
+    return (
+        f"With {supposing(what_if.changes)}, the estimate goes from "
+        f"{estimate(what_if.cbre_before)} to {estimate(cbre.reliability)} "
+        f"(Markov: {estimate(what_if.markov_before)} to {estimate(markov.reliability)}). "
+        "The bound moves only with tests."
+    )
+
+
+def place_name(place: Place) -> str:
+    if place.component is None:
+        return f"subdomain {place.subdomain}"
+    return place.component + ("" if place.subdomain is None else f" in {place.subdomain}")
+
+
+def best_improvement(assessment: Assessment) -> list[str]:
+    if (cbre := assessment.cbre) is None:
+        return []
+    best = max(cbre.if_perfect, key=cbre.if_perfect.__getitem__)
+    if estimate(cbre.if_perfect[best]) == estimate(cbre.reliability):
+        return []
+    name = listing(assessment.components[best].group or [best], 4)
+    return [
+        f"Improving {name} buys the most: with no fault there, the estimate would be "
+        f"{estimate(cbre.if_perfect[best])}."
+    ]
+
+
+def component_notes(assessment: Assessment, most: int) -> list[str]:
+    components = assessment.components
+    unentered = {name: each for name, each in components.items() if not each.demands}
+    shared = [name for name, each in unentered.items() if each.only_in_shared_fixtures]
+    used = [name for name, each in unentered.items() if each.use_share and name not in shared]
+    groups = dict.fromkeys(tuple(each.group) for each in components.values() if each.group)
+    lists = [
+        (f"In use, but entered by no {unit(assessment)} that counts", used),
+        ("Never entered", [name for name in unentered if name not in shared + used]),
+        ("Ran only in fixtures that tests share", shared),
+        *(("One figure for a group that passing tests enter alike", list(each)) for each in groups),
+    ]
+    notes = [f"{label}: {listing(names, most)}" for label, names in lists if names]
+    if any(each.failed and each.reliability == 1 for each in components.values()):
+        notes.append(
+            f"A failed {unit(assessment)} counts against every component that it entered, but "
+            "lowers the Reliability only of those that seem to be at fault."
+        )
+    traced = assessment.demands.failed - assessment.demands.unknown_trace
+    spared = [name for name, each in components.items() if each.reliability == 1]
+    if suspects := [name for name in spared if 0 < traced == components[name].failed]:
+        notes.append(
+            f"Not cleared, since every failure went through them: {listing(suspects, most)}"
+        )
+    return notes
+
+
+def is_listed(component: ComponentResult) -> bool:
+    """Whether a component has anything to show in a table."""
+    return component.reliability is not None or component.use_share > 0
+
+
+def count_notes(assessment: Assessment) -> list[str]:
+    counts, sentences = assessment.demands, []
+    kinds = {
+        "Counted as failures": {
+            "xfailed": counts.xfailed,
+            "that entered no component": counts.unknown_trace,
+        },
+        "Not counted": {
+            "passed without entering a component": counts.without_component,
+            "skipped": counts.skipped,
+            "deselected": counts.deselected,
+            "marked no_cbre": counts.excluded,
+            "xfailed": counts.ignored_xfails,
+        },
+    }
+    for label, numbers in kinds.items():
+        if parts := [f"{number:,} {what}" for what, number in numbers.items() if number]:
+            sentences.append(f"{label}: {', '.join(parts)}.")
+    if retired := assessment.retired:
+        causes = sorted(retired, key=lambda cause: -retired[cause])
+        why = listing((f"{retired[cause]:,} because {cause}" for cause in causes), 4)
+        sentences.append(f"Retired {counted(sum(retired.values()), 'earlier demand')}: {why}.")
+    return sentences
+
+
+def gate_lines(gate: Gate) -> list[str]:
+    verdict = "Gate passed" if gate.passed else "Gate FAILED"
+    reasons = list(gate.obstacles)
+    if gate.threshold is not None and gate.value is not None:
+        reached = gate.value >= gate.threshold
+        if gate.passed or not reached:
+            reason = _comparison("reliability", gate.value, gate.threshold, reached)
+            if gate.more_demands:
+                reason += f"; it needs {counted(gate.more_demands, 'more passing test')}"
+            reasons.append(reason)
+    reasons += [
+        _comparison(name, each.value, each.threshold, each.passed)
+        for name, each in gate.components.items()
+        if each.passed == gate.passed and (each.passed or each.value < each.threshold)
+    ]
+    return [f"{verdict}: {reason}." for reason in reasons]
+
+
+def _comparison(name: str, value: float, threshold: float, reached: bool) -> str:
+    """The bound with enough digits to show on which side of the threshold it lies."""
+    text = at_least(value)
+    for places in range(len(text) - 1, 18):
+        if float(text) >= threshold if reached else round(value, places - 1) < threshold:
+            break
+        text = at_least(value, places)
+    relation = "which meets" if reached else "below"
+    return f"the bound on {name} is {text}, {relation} {setting(threshold)}"

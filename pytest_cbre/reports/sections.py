@@ -1,0 +1,35 @@
+"""A part of a report that is not yet tied to a format, and its lines on a terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pytest_cbre.reports.layout import paragraph, table
+
+
+class Section(NamedTuple):
+    """Sentences, a table, and more sentences. Any may be empty. All is plain text."""
+
+    title: str
+    before: Sequence[str] = ()
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[str]] = ()
+    after: Sequence[str] = ()
+
+    def under_its_title(self) -> Section:
+        """The terminal shows no titles, so a sentence may begin with one."""
+        return self._replace(before=[each.removeprefix(f"{self.title}: ") for each in self.before])
+
+
+def wrapped(sentences: list[str]) -> list[str]:
+    return [line for sentence in sentences for line in paragraph(sentence, "  ")]
+
+
+def section_lines(section: Section, most_rows: int) -> list[str]:
+    lines = wrapped(list(section.before))
+    if section.rows:
+        lines += table(section.header, section.rows[:most_rows])
+    if len(section.rows) > most_rows:
+        lines.append(f"and {len(section.rows) - most_rows:,} more; -v shows all")
+    return lines + wrapped(list(section.after))

@@ -1,0 +1,69 @@
+"""Check all that can be checked before a test runs, and register the hooks."""
+
+from __future__ import annotations
+
+import pytest
+
+from pytest_cbre.components.component_map import ComponentMap
+from pytest_cbre.components.discovery import discover
+from pytest_cbre.errors import CbreError
+from pytest_cbre.session.collection import CollectionWatcher
+from pytest_cbre.session.controller.hooks import Controller
+from pytest_cbre.session.controller.preparation import prepare
+from pytest_cbre.session.line_coverage import LineCoverage, pytest_cov_is_running
+from pytest_cbre.session.options import read_options, read_settings, session_seed
+from pytest_cbre.session.statistical.hooks import PLUGIN_NAME, StatisticalTests, run_untraced
+from pytest_cbre.session.worker.observer import Observer
+from pytest_cbre.session.worker.probe import Probe
+from pytest_cbre.text import printable
+
+# These run no test, or only a replay, so they must leave the data file alone.
+_NOT_MEASURED = (
+    "no_cbre",
+    "cbre_replay",
+    "collectonly",
+    "setuponly",
+    "setupplan",
+    "showfixtures",
+    "show_fixtures_per_test",
+    "markers",
+    "cacheshow",
+    "help",
+)
+
+
+def activate(config: pytest.Config) -> None:
+    try:
+        if any(config.getoption(name, None) for name in _NOT_MEASURED):
+            if config.getoption("collectonly") and not config.getoption("no_cbre"):
+                read_options(config)
+                discover(config.rootpath, read_settings(config), config.getini("python_files"))
+            run_untraced(config)
+        else:
+            _register(config)
+    except (CbreError, OSError) as error:
+        raise pytest.UsageError(printable(str(error))) from None
+
+
+def _register(config: pytest.Config) -> None:
+    options, settings, seed = read_options(config), read_settings(config), session_seed(config)
+    from_controller = getattr(config, "workerinput", None)
+    if from_controller is None:
+        components = discover(config.rootpath, settings, config.getini("python_files"))
+    else:
+        components = ComponentMap.from_json(from_controller["cbre_components"])
+    probe = Probe(components, options.tracer, timing=options.timing)
+    observer = Observer(probe, detect_state=options.detect_state)
+    collection = CollectionWatcher(config, settings)
+    # A fresh seed added to earlier ones is one more look at a growing sample.
+    open_ended = options.append and config.getoption("cbre_seed") is None
+    statistical = StatisticalTests(config, seed, settings, observer, open_ended=open_ended)
+    plugins = {"cbre-observer": observer, "cbre-collection": collection, PLUGIN_NAME: statistical}
+    coverage = None
+    if options.coverage or pytest_cov_is_running(config):
+        coverage = plugins["cbre-coverage"] = LineCoverage(config, components)
+    if from_controller is None:
+        prepared = prepare(config, options, settings, probe, seed)
+        plugins["cbre-controller"] = Controller(config, prepared, probe, collection, coverage)
+    for name, plugin in plugins.items():
+        config.pluginmanager.register(plugin, name)

@@ -1,0 +1,1 @@
+"""What runs in the one process that gathers the demands, stores them and reports."""

@@ -1,0 +1,84 @@
+"""After the last test: store the run, assess it, and write the reports."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import pytest
+
+from pytest_cbre.errors import CbreError
+from pytest_cbre.evidence.files import read_test_runs
+from pytest_cbre.evidence.records import Run
+from pytest_cbre.evidence.store import save_run
+from pytest_cbre.progress import progress, terminal_descriptor
+from pytest_cbre.reports.requests import write_report
+from pytest_cbre.session.controller.preparation import Preparation
+from pytest_cbre.single_thread import import_numpy
+from pytest_cbre.text import printable
+
+
+@dataclass
+class Conclusion:
+    lines: list[str] = field(default_factory=list)
+    gate: list[str] = field(default_factory=list)
+    gate_failed: bool = False
+    errors: list[str] = field(default_factory=list)
+
+
+def conclude(config: pytest.Config, prepared: Preparation, conclusion: Conclusion) -> None:
+    """Fills in ``conclusion`` as it goes, so that what was done before an error is still told."""
+    options, settings, run = prepared.options, prepared.settings, prepared.run
+    try:
+        save_run(options.data, run, prepared.fingerprint_cache, append=options.append)
+    except CbreError as error:
+        conclusion.errors.append(f"{error}; this run is not stored, and is reported alone")
+    runs = read_test_runs(options.data) if options.append and not conclusion.errors else [run]
+    # Another writer's run may have begun later, but this report is about this session's code.
+    runs = [*(each for each in runs if each.id != run.id), run]
+    thresholds = [settings.fail_under, *(each.fail_under for each in settings.components.values())]
+    if options.reports or prepared.junit or any(each is not None for each in thresholds):
+        _report(config, prepared, runs, conclusion)
+    if any(demand.seed is not None for demand in run.demands):
+        conclusion.lines.append(f"Repeat these draws with --cbre-seed={prepared.seed}")
+
+
+def _report(
+    config: pytest.Config, prepared: Preparation, runs: list[Run], conclusion: Conclusion
+) -> None:
+    # numpy must not be imported while tests may still run.
+    with suppress(ImportError):
+        import_numpy()
+    if not isinstance(getattr(sys.modules.get("numpy"), "ndarray", None), type):
+        raise CbreError(
+            "numpy cannot be imported after these tests, or is a mock, so there is no report "
+            "and no gate; `cbre report` gives both from the data file"
+        )
+    from pytest_cbre.analysis.run.pipeline import Analysis
+    from pytest_cbre.reports.run import rendering, summary
+    from pytest_cbre.reports.sections import wrapped
+
+    reports, verbose = prepared.options.reports, config.getoption("verbose", 0) > 0
+    with progress("Monte Carlo", terminal_descriptor()) as on_progress:
+        assessment = Analysis(runs, prepared.settings, prepared.recordings).assess(
+            thorough=rendering.needs_thorough(reports), on_progress=on_progress
+        )
+    if assessment.gate:
+        conclusion.gate = wrapped(summary.gate_lines(assessment.gate))
+        conclusion.gate_failed = not assessment.gate.passed
+    if prepared.junit and prepared.junit.is_file():
+        from pytest_cbre.reports.run.junit import add_properties
+
+        add_properties(prepared.junit, assessment)
+    written = []
+    for kind, path in reports:
+        text = rendering.render(kind, assessment, verbose=verbose)
+        if path is None:
+            conclusion.lines = text.splitlines()
+        else:
+            write_report(text, path)
+            start = config.invocation_params.dir
+            shown = path.relative_to(start) if path.is_relative_to(start) else path
+            written.append(printable(f"Wrote the {kind} report to {shown}"))
+    conclusion.lines += written

@@ -1,0 +1,114 @@
+"""The hooks of the one process that writes: gather the demands, store them, report and gate."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import pytest
+
+from pytest_cbre.errors import CbreError
+from pytest_cbre.session.collection import CollectionWatcher
+from pytest_cbre.session.controller.conclusion import Conclusion, conclude
+from pytest_cbre.session.controller.ledger import Ledger
+from pytest_cbre.session.controller.preparation import Preparation
+from pytest_cbre.session.imports import plain_imports
+from pytest_cbre.session.line_coverage import LineCoverage
+from pytest_cbre.session.worker.probe import Probe
+from pytest_cbre.text import printable
+
+
+class Controller:
+    def __init__(
+        self,
+        config: pytest.Config,
+        prepared: Preparation,
+        probe: Probe,
+        collection: CollectionWatcher,
+        coverage: LineCoverage | None,
+    ) -> None:
+        self._config = config
+        self._probe = probe
+        self._collection = collection
+        self._prepared = prepared
+        self._coverage = coverage
+        self._ledger = Ledger(config, self._prepared.run, probe.components)
+        self._conclusion = Conclusion()
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_configure_node(self, node: Any) -> None:
+        node.workerinput["cbre_components"] = self._probe.components.to_json()
+        node.workerinput["cbre_seed"] = self._prepared.seed
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_xdist_node_collection_finished(self, ids: Sequence[str]) -> None:
+        self._ledger.expect(ids)
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node: Any, error: object) -> None:
+        output = getattr(node, "workeroutput", {})
+        self._collection.collected = output.get("cbre_collected", self._collection.collected)
+        if error:
+            self._ledger.interrupted("a worker crashed")
+
+    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
+        self._ledger.note_collection(report)
+
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        self._ledger.expect(item.nodeid for item in session.items)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        self._ledger.note(report)
+
+    # Last, so that the JUnit file has been written and can be added to.
+    @pytest.hookimpl(trylast=True)
+    def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
+        if exitstatus == pytest.ExitCode.USAGE_ERROR:
+            return
+        if problems := self._collection.collected["problems"]:  # that xdist's workers found
+            self._conclusion.errors += problems
+            session.exitstatus = pytest.ExitCode.USAGE_ERROR
+            return
+        if exitstatus == pytest.ExitCode.INTERNAL_ERROR:
+            self._ledger.interrupted("pytest met an internal error")
+        run = self._prepared.run
+        run.warnings += self._probe.tracer.notes
+        with warnings.catch_warnings(), plain_imports():
+            warnings.simplefilter("ignore")
+            if self._coverage:
+                run.coverage = self._coverage.by_component(run.warnings)
+            self._ledger.close(self._collection.collected)
+            try:
+                conclude(self._config, self._prepared, self._conclusion)
+            except CbreError as error:
+                self._conclusion.errors.append(str(error))
+        if exitstatus in (pytest.ExitCode.OK, pytest.ExitCode.NO_TESTS_COLLECTED):
+            if self._conclusion.gate_failed:
+                session.exitstatus = pytest.ExitCode.TESTS_FAILED
+            elif self._conclusion.errors:
+                session.exitstatus = pytest.ExitCode.INTERNAL_ERROR
+
+    def pytest_keyboard_interrupt(self) -> None:
+        # pytest.exit() comes here too, and may ask for any exit status.
+        self._ledger.interrupted("the session was stopped")
+
+    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+        conclusion, self._conclusion = self._conclusion, Conclusion()
+        if conclusion.lines or conclusion.gate or conclusion.errors:
+            terminalreporter.section("component reliability")
+        for line in conclusion.lines:
+            terminalreporter.line(line)
+        for line in conclusion.gate:
+            failed = conclusion.gate_failed
+            terminalreporter.line(line, red=failed, green=not failed, bold=True)
+        for error in conclusion.errors:
+            terminalreporter.line(f"ERROR: {printable(error)}", red=True, bold=True)
+
+    def pytest_unconfigure(self) -> None:
+        # With no summary to carry it, the reason for the exit status must still be told.
+        unsaid = self._conclusion
+        for line in (unsaid.gate if unsaid.gate_failed else []) + unsaid.errors:
+            print(printable(line), file=sys.stderr)

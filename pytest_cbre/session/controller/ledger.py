@@ -1,0 +1,101 @@
+"""Test reports, from this process or from workers, written down as one Run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import pytest
+
+from pytest_cbre.components.component_map import ComponentMap
+from pytest_cbre.evidence import records
+from pytest_cbre.evidence.records import Demand, Run
+from pytest_cbre.session.collection import Collected
+from pytest_cbre.session.identity import identity_of
+from pytest_cbre.session.message import Message, restored
+from pytest_cbre.text import counted
+from pytest_cbre.tracing.trace import Trace
+
+
+class Ledger:
+    def __init__(self, config: pytest.Config, run: Run, components: ComponentMap) -> None:
+        self._config = config
+        self._run = run
+        self._components = components
+        self._waiting: set[str] = set()
+        self._reported_failed: set[str] = set()
+        self._originals: dict[str, str] = {}
+        self._traces: dict[Trace, Trace] = {}
+        self._shared_components: set[int] = set()
+        self._shared_elsewhere: set[int] = set()
+        self._shared_functions: set[tuple[str, int]] = set()
+
+    def expect(self, nodeids: Iterable[str]) -> None:
+        self._waiting = set(nodeids)
+
+    def interrupted(self, cause: str) -> None:
+        if cause not in self._run.interruptions:
+            self._run.interruptions.append(cause)
+
+    def note_collection(self, report: pytest.CollectReport) -> None:
+        if report.passed or report.nodeid in self._run.uncollected_paths:
+            return
+        self._run.uncollected_paths.append(report.nodeid or ".")
+        if report.failed:
+            self._run.broken_paths.append(report.nodeid or ".")
+        else:
+            self._run.demands.append(Demand(records.TEST, report.nodeid, records.SKIPPED))
+
+    def note(self, report: pytest.TestReport) -> None:
+        test = identity_of(self._config, report.nodeid)
+        if report.when not in ("setup", "call", "teardown"):
+            self.interrupted(f"the process crashed in {test}")
+        # Plugins that run a test again each have their own word for the attempt that failed.
+        if report.outcome not in ("passed", "skipped") and not hasattr(report, "cbre_passed"):
+            self._reported_failed.add(test)
+        # pytest keeps every report, and other plugins write them out.
+        message: Message | None = vars(report).pop("cbre", None)
+        if message is None:
+            return
+        run = self._run
+        self._waiting.discard(report.nodeid)
+        if "copy_of" in message:
+            self._originals[test] = test = message["copy_of"]
+        run.demands += [restored(flat, test, self._traces) for flat in message["demands"]]
+        self._shared_components.update(message.get("shared_components", ()))
+        self._shared_elsewhere.update(message.get("shared_elsewhere", ()))
+        self._shared_functions.update(message.get("shared_functions", ()))
+        run.warnings += [note for note in message.get("notes", ()) if note not in run.warnings]
+        if message.get("open_ended"):
+            run.open_ended.append(test)
+        for component, variable in message.get("state", ()):
+            if run.state is not None and all(each["variable"] != variable for each in run.state):
+                run.state.append({"component": component, "variable": variable, "test": test})
+
+    def close(self, collected: Collected) -> None:
+        run = self._run
+        self._add_unseen_failures()
+        run.unfinished = sorted({identity_of(self._config, nodeid) for nodeid in self._waiting})
+        if run.unfinished:
+            self.interrupted(f"{counted(len(run.unfinished), 'test')} did not finish")
+        run.interruptions[:0] = [f"{path} could not be collected" for path in run.broken_paths]
+        run.deselected = collected["deselected"]
+        run.collected_paths = collected["collected_paths"]
+        run.uncollected_paths += collected["uncollected_paths"]
+        run.warnings = sorted({*run.warnings, *collected["warnings"]})
+        run.shared_components = sorted(run.components[each] for each in self._shared_components)
+        run.shared_elsewhere = sorted(run.components[each] for each in self._shared_elsewhere)
+        functions = (self._components.function_at(*place) for place in self._shared_functions)
+        run.shared_functions = sorted({function for function in functions if function})
+
+    def _add_unseen_failures(self) -> None:
+        """A crash leaves no demand, and a plugin may fail a report after we have read it."""
+        demands = self._run.demands
+        settled = (*records.FAILURES, records.EXCLUDED)
+        unseen = {self._originals.get(test, test) for test in self._reported_failed}
+        unseen -= {each.test for each in demands if each.outcome in settled}
+        latest = {each.test: each for each in demands if each.test in unseen}
+        for test in sorted(unseen):
+            known = latest.get(test, Demand(records.TEST, test, records.FAILED))
+            if known.kind == records.DRAWN:
+                known = Demand(records.DRAWN, test, records.FAILED)
+            demands.append(known._replace(outcome=records.FAILED))

@@ -1,0 +1,80 @@
+"""What the controller reads before the first test, so that bad input costs no test run."""
+
+from __future__ import annotations
+
+import os
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from pytest_cbre.evidence.files import read_recordings
+from pytest_cbre.evidence.fingerprints.project import fingerprint
+from pytest_cbre.evidence.records import Run
+from pytest_cbre.evidence.store import read_fingerprint_cache, read_runs
+from pytest_cbre.inputs.settings.loading import unread_config
+from pytest_cbre.inputs.settings.values import Settings
+from pytest_cbre.reports.requests import check_destinations
+from pytest_cbre.session.options import Options
+from pytest_cbre.session.worker.probe import Probe
+
+
+@dataclass(frozen=True)
+class Preparation:
+    options: Options
+    settings: Settings
+    seed: int
+    run: Run  # still without demands
+    recordings: list[Run]
+    fingerprint_cache: dict[str, str]
+    junit: Path | None
+
+
+def prepare(
+    config: pytest.Config, options: Options, settings: Settings, probe: Probe, seed: int
+) -> Preparation:
+    config_file = Path(settings.table.file) if settings.table.content else None
+    check_destinations([options.data], [config_file])
+    check_destinations(
+        [report.path for report in options.reports], [options.data, options.usage, config_file]
+    )
+    started, cache = time.time(), {}
+    if options.data.exists():
+        # Reading it all finds any damage. This run comes last even if a clock was wrong.
+        started = max([started, *(run.started + 1e-3 for run in read_runs(options.data))])
+        cache = read_fingerprint_cache(options.data)
+    components = probe.components
+    fingerprints, cache = fingerprint(components, cache)
+    run = Run(
+        id=os.urandom(16).hex(),
+        started=started,
+        components=components.names,
+        fingerprints=fingerprints,
+        tracer=probe.tracer.name,
+        config=settings.table.content,
+        without_functions=[name for name in components.names if not components.has_functions(name)],
+        state=[] if options.detect_state else None,
+    )
+    if config_file:
+        with suppress(ValueError):  # on another drive
+            run.config_file = Path(os.path.relpath(config_file, config.rootpath)).as_posix()
+    if not config.getoption("cbre_config") and (
+        unread := unread_config(config.rootpath, settings.table)
+    ):
+        run.warnings.append(
+            f"The configuration in {os.path.relpath(unread, config.rootpath)} is not read: only "
+            "the first of cbre.toml and pyproject.toml in pytest's rootdir is. --cbre-config names "
+            "another."
+        )
+    junit = config.getoption("xmlpath", None)
+    return Preparation(
+        options,
+        settings,
+        seed,
+        run,
+        read_recordings(options.usage) if options.usage else [],
+        cache,
+        junit and Path(os.path.expanduser(os.path.expandvars(junit))).absolute(),
+    )

@@ -1,0 +1,101 @@
+"""The command line's options, checked."""
+
+from __future__ import annotations
+
+import os
+import random
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pytest
+
+from pytest_cbre.errors import CbreError
+from pytest_cbre.evidence.database import DEFAULT_NAME
+from pytest_cbre.inputs import tables
+from pytest_cbre.inputs.settings.loading import OVERRIDABLE, load_settings
+from pytest_cbre.inputs.settings.values import Settings
+from pytest_cbre.reports.requests import KINDS, ReportRequest, report_request
+from pytest_cbre.tracing.tracers.factory import TRACER_NAMES
+
+T = TypeVar("T")
+
+_LARGEST_SEED = 2**63 - 1
+
+
+@dataclass(frozen=True)
+class Options:
+    """Paths are absolute, because a test may change directory."""
+
+    data: Path
+    usage: Path | None
+    reports: list[ReportRequest]
+    tracer: str
+    append: bool
+    timing: bool
+    detect_state: bool
+    coverage: bool
+
+
+def read_options(config: pytest.Config) -> Options:
+    try:
+        asked = config.getoption("cbre_report") or ["term"]
+        requests = [report_request(text, KINDS) for text in asked if text.strip()]
+    except ValueError as error:
+        raise CbreError(f"--cbre-report: {error}") from None
+    return Options(
+        data=_path(config, "data") or config.rootpath / DEFAULT_NAME,
+        usage=_path(config, "profile"),
+        reports=[each.in_folder(config.invocation_params.dir) for each in requests],
+        tracer=_parsed(config, "tracer", tables.one_of(*TRACER_NAMES)) or "auto",
+        append=bool(config.getoption("cbre_append")),
+        timing=bool(config.getoption("cbre_timing")),
+        detect_state=bool(config.getoption("cbre_detect_state")),
+        coverage=bool(config.getoption("cbre_coverage")),
+    )
+
+
+def read_settings(config: pytest.Config) -> Settings:
+    overrides = {
+        key: _parsed(config, key, parse)
+        for key, parse in OVERRIDABLE.items()
+        if config.getoption(f"cbre_{key}") is not None
+    }
+    return load_settings(config.rootpath, _path(config, "config"), overrides)
+
+
+def session_seed(config: pytest.Config) -> int:
+    """The seed that was asked for, else xdist's controller's, else a fresh one."""
+    seed = _parsed(config, "seed", _seed)
+    if seed is None:
+        seed = getattr(config, "workerinput", {}).get("cbre_seed")
+    return random.SystemRandom().getrandbits(48) if seed is None else seed
+
+
+def replayed_demand(config: pytest.Config) -> tuple[int, str | None] | None:
+    return _parsed(config, "replay", _index_and_subdomain)
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal() or int(text) > _LARGEST_SEED:
+        raise ValueError(f"must be a whole number from 0 to 2**63 - 1, not {text!r}")
+    return int(text)
+
+
+def _index_and_subdomain(text: str) -> tuple[int, str | None]:
+    index, _, subdomain = text.partition(":")
+    return tables.whole_number(index), subdomain or None
+
+
+def _path(config: pytest.Config, key: str) -> Path | None:
+    text = _parsed(config, key, tables.string)
+    return None if text is None else config.invocation_params.dir / os.path.expanduser(text)
+
+
+def _parsed(config: pytest.Config, key: str, parse: Callable[[Any], T]) -> T | None:
+    text = config.getoption(f"cbre_{key}")
+    try:
+        return None if text is None else parse(text)
+    except ValueError as error:
+        raise CbreError(f"--cbre-{key.replace('_', '-')}: {error}") from None

@@ -1,0 +1,1 @@
+"""Statistical tests: one test function, called for each of many random demands."""

@@ -1,0 +1,172 @@
+"""The demands of a statistical test, one by one."""
+
+from __future__ import annotations
+
+import random
+import re
+import struct
+from collections import defaultdict
+from hashlib import blake2b
+from typing import TYPE_CHECKING
+
+import pytest
+
+from pytest_cbre.components.numbering import NO_COMPONENT
+from pytest_cbre.errors import CbreError
+from pytest_cbre.evidence import records
+from pytest_cbre.evidence.records import Demand
+from pytest_cbre.tracing.trace import Trace
+
+if TYPE_CHECKING:
+    from pytest_cbre.session.worker.observer import Observer
+
+_INDEX = struct.Struct("<q")
+
+
+class StatisticalDemand:
+    """The value of the ``cbre_demand`` fixture: the demand that the test's body is running.
+
+    Take all randomness from ``rng`` or ``seed``. They depend only on the session's seed, the
+    test's node id and the demand's number, which lets one demand be replayed.
+    """
+
+    __slots__ = ("_draw",)
+
+    def __init__(self) -> None:
+        self._draw: Draw | None = None
+
+    @property
+    def rng(self) -> random.Random:
+        """A generator of this demand's own."""
+        draw = self._present()
+        if draw.rng is None:
+            draw.rng = random.Random(self.seed)
+        return draw.rng
+
+    @property
+    def seed(self) -> int:
+        """A 63-bit seed for another generator, such as NumPy's."""
+        draw = self._present()
+        draw.random = True
+        digest = blake2b(draw.stream + _INDEX.pack(draw.index), digest_size=8).digest()
+        return int.from_bytes(digest, "little") >> 1
+
+    @property
+    def subdomain(self) -> str | None:
+        """The subdomain of the profile to draw from; None when there is no profile."""
+        return self._present().subdomain
+
+    @property
+    def index(self) -> int:
+        """The demand's number, from 0."""
+        return self._present().index
+
+    def __repr__(self) -> str:
+        draw = self._draw
+        return f"<demand {draw.index}, subdomain {draw.subdomain!r}>" if draw else "<no demand>"
+
+    def _present(self) -> Draw:
+        if self._draw is None:
+            raise CbreError(
+                "cbre_demand has a value only in the body of a statistical test: "
+                "fixtures run once, not once a demand"
+            )
+        return self._draw
+
+
+class Draw:
+    __slots__ = ("index", "random", "rng", "stream", "subdomain")
+
+    def __init__(self, stream: bytes, index: int, subdomain: str | None) -> None:
+        self.stream = stream
+        self.index = index
+        self.subdomain = subdomain
+        self.rng: random.Random | None = None
+        self.random = False
+
+
+class Series:
+    """The draws of one test. Each runs in ``with series.draw(…)``, which takes its exception."""
+
+    def __init__(
+        self, demand: StatisticalDemand, test: str, seed: int, observer: Observer | None
+    ) -> None:
+        self._demand = demand
+        self._seed = seed
+        self._stream = f"{seed}:{test}:".encode(errors="surrogatepass")
+        self._probe = observer.probe if observer else None
+        self._attempt = observer.attempt if observer else None
+        self._alike: dict[tuple[str, Trace, int, bool, str | None, bool], bytearray]
+        self._alike = defaultdict(bytearray)
+        self.demands = 0
+        self.failures = 0
+        self.first_failure: tuple[Draw, BaseException] | None = None
+        self._only_expected = True
+        self.first_skip: BaseException | None = None
+
+    def draw(self, index: int, subdomain: str | None) -> Series:
+        self._draw = self._demand._draw = Draw(self._stream, index, subdomain)
+        return self
+
+    def __enter__(self) -> None:
+        if self._probe and self._attempt:
+            self._failed_reports = self._attempt.failed_reports
+            self._span = self._probe.new_span()
+            self._probe.switch(self._span)
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        if self._probe:
+            self._probe.switch(None)
+        self._demand._draw = None
+        if error is None:
+            outcome = records.PASSED
+        elif isinstance(error, pytest.skip.Exception):
+            outcome, self.first_skip = records.SKIPPED, self.first_skip or error
+        elif _ends_the_test(error):
+            return False
+        else:
+            expected = isinstance(error, pytest.xfail.Exception)
+            outcome = records.XFAILED if expected else records.FAILED
+            # A real failure decides the test's verdict, whatever came before it.
+            if self.first_failure is None or (not expected and self._only_expected):
+                self.first_failure, self._only_expected = (self._draw, error), expected
+        if self._probe and self._attempt:
+            if self._attempt.failed_reports > self._failed_reports:
+                outcome = records.FAILED  # in a subtest
+            self._store(outcome, self._probe.raised_in(error) if error else NO_COMPONENT)
+        self.demands += outcome != records.SKIPPED
+        self.failures += outcome in records.FAILURES
+        return True
+
+    def _store(self, outcome: str, raised_in: int) -> None:
+        draw, trace = self._draw, self._span.trace()
+        if outcome == records.PASSED and not trace.steps:
+            outcome = records.EMPTY
+        if raised_in != NO_COMPONENT and raised_in not in trace.visits():
+            raised_in = NO_COMPONENT
+        key = (outcome, trace, raised_in, self._span.partial, draw.subdomain, draw.random)
+        self._alike[key] += _INDEX.pack(draw.index)
+
+    def records(self) -> list[Demand]:
+        random_in = {key[4] for key in self._alike if key[5]}
+        demands = []
+        for key, indices in self._alike.items():
+            outcome, trace, raised_in, partial, subdomain, is_random = key
+            # A failure before the first random number is still one failure among random draws.
+            is_random = is_random or (outcome in records.FAILURES and subdomain in random_in)
+            demands.append(
+                Demand(
+                    *(records.DRAWN, "", outcome, trace, raised_in, partial, subdomain),
+                    repeats=len(indices) // _INDEX.size,
+                    seed=self._seed if is_random else None,
+                    indices=bytes(indices),
+                )
+            )
+        return demands
+
+
+def _ends_the_test(error: BaseException) -> bool:
+    if isinstance(error, pytest.fail.Exception):
+        # pytest-timeout's alarm rings once a test, so a later draw could hang for ever.
+        return re.match(r"Timeout \(?>", str(error)) is not None
+    return isinstance(error, pytest.exit.Exception) or not isinstance(error, Exception | SystemExit)

@@ -1,0 +1,1 @@
+"""What runs beside the tests, in pytest's own process or in one of xdist's workers."""

@@ -1,0 +1,119 @@
+"""One attempt at one test: what it entered, and how it ended."""
+
+from __future__ import annotations
+
+import inspect
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import pytest
+
+from pytest_cbre.components.numbering import NO_COMPONENT
+from pytest_cbre.errors import CbreError
+from pytest_cbre.evidence import records
+from pytest_cbre.evidence.records import Demand
+from pytest_cbre.session.identity import identity_of, marked_subdomain
+from pytest_cbre.session.worker.probe import Span
+
+_WORST_FIRST = (records.FAILED, records.XFAILED, records.SKIPPED, records.PASSED)
+
+
+def is_unexpected_pass(report: pytest.TestReport, error: BaseException | None) -> bool:
+    """A strict xpass fails the session, but the software did what it should."""
+    if report.when != "call" or not report.failed:
+        return False
+    if error is None:
+        return str(report.longrepr).startswith(("[XPASS(strict)]", "Unexpected success"))
+    return isinstance(error, pytest.fail.Exception) and str(error).startswith("Unexpected success")
+
+
+def outcome_of(report: pytest.TestReport) -> str:
+    if report.failed:
+        return records.FAILED
+    if not report.skipped:
+        return records.PASSED
+    return records.XFAILED if hasattr(report, "wasxfail") else records.SKIPPED
+
+
+@dataclass
+class Attempt:
+    item: pytest.Item
+    span: Span
+    statistical: bool
+    shared: Span | None = None
+    failed_before: list[Demand] = field(default_factory=list)  # in earlier attempts
+    outcomes: set[str] = field(default_factory=set)
+    failed_reports: int = 0
+    raised_in: int = NO_COMPONENT
+    draws: list[Demand] = field(default_factory=list)
+    open_ended: bool = False
+    state: list[tuple[str, str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    in_call: bool = False
+    fixture_visits: Counter[str] = field(default_factory=Counter)
+    fixture_needs: dict[str, Sequence[str]] = field(default_factory=dict)
+
+    def note(self, outcome: str, raised_in: int) -> None:
+        # A report from inside the call is a subtest's, and skipping one skips no test.
+        if not (self.in_call and outcome == records.SKIPPED):
+            self.outcomes.add(outcome)
+        if outcome in records.FAILURES:
+            self.failed_reports += 1
+            if self.raised_in == NO_COMPONENT:
+                self.raised_in = raised_in
+
+    def demands(self) -> list[Demand]:
+        """Their ``test`` is left for the controller to fill in."""
+        outcome = next(each for each in _WORST_FIRST if each in self.outcomes)
+        kind = records.DRAWN if self.statistical else records.TEST
+        if self.item.get_closest_marker("no_cbre"):
+            return [Demand(kind, "", records.EXCLUDED)]
+        subdomain = None
+        with suppress(CbreError):  # collection has reported it
+            subdomain = marked_subdomain(self.item)
+        if self.statistical:
+            return self._drawn(Demand(kind, "", outcome, subdomain=subdomain))
+        if outcome == records.SKIPPED:
+            return [Demand(kind, "", outcome)]
+        if outcome == records.PASSED and self.span.visit_count <= self._autouse_visits():
+            outcome = records.EMPTY
+        trace, partial = self.span.trace(), self.span.partial
+        on_trace = self.raised_in != NO_COMPONENT and self.raised_in in trace.visits()
+        raised_in = self.raised_in if on_trace else NO_COMPONENT
+        return [Demand(kind, "", outcome, trace, raised_in, partial, subdomain)]
+
+    def _drawn(self, whole: Demand) -> list[Demand]:
+        """The draws, and the test as a whole if it failed in a way that no draw shows."""
+        if any(draw.failed for draw in self.draws):
+            if whole.outcome != records.XFAILED:
+                return self.draws
+            return [
+                draw._replace(outcome=records.XFAILED) if draw.outcome == records.FAILED else draw
+                for draw in self.draws
+            ]
+        if whole.failed and self.draws:
+            # A soft assertion, or a check in teardown: any number of the draws may have failed.
+            self.notes.append(
+                f"{identity_of(self.item.config, self.item.nodeid)} failed outside any one draw, "
+                "so none of its draws counts as passed."
+            )
+        if whole.failed or not self.draws:
+            passed = whole.outcome == records.PASSED
+            return [whole._replace(outcome=records.EMPTY) if passed else whole]
+        return self.draws
+
+    def _autouse_visits(self) -> int:
+        """The visits made by fixtures that the test did not ask for, even through another."""
+        if not +self.fixture_visits:
+            return 0
+        asked = [name for mark in self.item.iter_markers("usefixtures") for name in mark.args]
+        with suppress(AttributeError, TypeError, ValueError):
+            asked += inspect.signature(self.item.function).parameters  # type: ignore[attr-defined]
+        unasked, needs = self.fixture_visits.copy(), dict(self.fixture_needs)
+        while asked:
+            name = asked.pop()
+            unasked.pop(name, None)
+            asked += needs.pop(name, ())
+        return sum(unasked.values())

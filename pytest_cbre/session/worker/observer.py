@@ -1,0 +1,186 @@
+"""The hooks that run beside the tests: trace each one, and put its demand on its last report."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from pytest_cbre.components.numbering import NO_COMPONENT
+from pytest_cbre.evidence import records
+from pytest_cbre.session.identity import repeated_test
+from pytest_cbre.session.message import Message, flattened
+from pytest_cbre.session.worker.attempt import Attempt, is_unexpected_pass, outcome_of
+from pytest_cbre.session.worker.inline_tests import leave_out_tests
+from pytest_cbre.session.worker.probe import Probe
+
+if TYPE_CHECKING:
+    from pytest_cbre.state.watcher import StateWatcher
+
+
+class Observer:
+    def __init__(self, probe: Probe, *, detect_state: bool) -> None:
+        self.probe = probe
+        self.attempt: Attempt | None = None
+        self._state: StateWatcher | None = None
+        if detect_state:
+            from pytest_cbre.state import watcher as state
+
+            self._state = state.StateWatcher(probe.components)
+        self._teardowns: dict[object, Callable[[], None]] = {}
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_sessionstart(self, session: pytest.Session) -> None:
+        # Before collection, so that threads and children started by an import are seen.
+        if not session.config.pluginmanager.has_plugin("dsession"):
+            self.probe.start()
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_sessionfinish(self) -> None:
+        self.attempt = None
+        self.probe.stop()
+
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        leave_out_tests(session.items, self.probe.components)
+
+    def pytest_unconfigure(self) -> None:
+        self.probe.stop()
+
+    # The wrappers are innermost, so that other plugins' work is not traced.
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None]:
+        # A statistical test's fixtures serve all of its draws, like wider-scoped ones.
+        statistical = item.get_closest_marker("cbre_statistical") is not None
+        span = self.probe.new_span(functions=statistical)
+        attempt = Attempt(item, span, statistical, shared=span if statistical else None)
+        if self.attempt and self.attempt.item is item:
+            attempt.failed_before = self.attempt.failed_before
+        self.attempt = attempt
+        if self._state:
+            self._state.before_test()
+        self.probe.forget_children()
+        return (yield from self._traced(item))
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_call(self, item: pytest.Item) -> Generator[None]:
+        return (yield from self._traced(item, call=True))
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_teardown(self, item: pytest.Item) -> Generator[None]:
+        return (yield from self._traced(item))
+
+    def _traced(self, item: pytest.Item, *, call: bool = False) -> Generator[None]:
+        attempt = self._attempt_at(item)
+        attempt.in_call = call
+        self.probe.switch(attempt.span)
+        try:
+            return (yield)
+        finally:
+            self.probe.switch(None)
+            attempt.in_call = False
+
+    def _attempt_at(self, item: pytest.Item) -> Attempt:
+        # An outer wrapper of another plugin may end the set-up before ours begins.
+        if self.attempt is None or self.attempt.item is not item:
+            self.attempt = Attempt(item, self.probe.new_span(), statistical=False)
+        return self.attempt
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_fixture_setup(
+        self, fixturedef: pytest.FixtureDef[Any], request: pytest.FixtureRequest
+    ) -> Generator[None, object, object]:
+        enter = self._enter_shared if request.scope != "function" else self._enter_fixture
+        leave = enter(fixturedef)
+        try:
+            return (yield)
+        finally:
+            leave()
+            # Finalizers run last to first, so this one opens the fixture's teardown.
+            request.addfinalizer(partial(self._begin_teardown, enter, fixturedef))
+
+    def _begin_teardown(
+        self, enter: Callable[[Any], Callable[[], None]], fixturedef: pytest.FixtureDef[Any]
+    ) -> None:
+        self._teardowns[fixturedef] = enter(fixturedef)
+
+    def pytest_fixture_post_finalizer(self, fixturedef: pytest.FixtureDef[Any]) -> None:
+        if leave := self._teardowns.pop(fixturedef, None):
+            leave()
+
+    def _enter_shared(self, fixturedef: pytest.FixtureDef[Any]) -> Callable[[], None]:
+        """A wider-scoped fixture belongs to no test. Gives the function that leaves it."""
+        attempt = self.attempt
+        if attempt is None or self.probe.span is None:
+            return _nothing
+        attempt.shared = attempt.shared or self.probe.new_span(functions=True)
+        previous = self.probe.switch(None)
+        if self._state:
+            attempt.state += self._state.after_test() if attempt.outcomes else []
+        self.probe.switch(attempt.shared)
+
+        def leave() -> None:
+            self.probe.switch(None)
+            if self._state:
+                self._state.before_test()
+            self.probe.switch(previous)
+
+        return leave
+
+    def _enter_fixture(self, fixturedef: pytest.FixtureDef[Any]) -> Callable[[], None]:
+        """Count a fixture's visits, to tell later whether only autouse ones made any."""
+        attempt = self.attempt
+        if attempt is None or attempt.in_call:
+            return _nothing
+        attempt.fixture_needs[fixturedef.argname] = fixturedef.argnames
+        before = attempt.span.visit_count - attempt.fixture_visits.total()
+
+        def leave() -> None:
+            self.probe.collect_children(self.probe.span)
+            unclaimed = attempt.span.visit_count - attempt.fixture_visits.total()
+            attempt.fixture_visits[fixturedef.argname] += unclaimed - before
+
+        return leave
+
+    # Outermost, so that xfail and unittest have had their say on the report.
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_makereport(
+        self, item: pytest.Item, call: pytest.CallInfo[None]
+    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+        report = yield
+        attempt = self._attempt_at(item)
+        error = call.excinfo.value if call.excinfo else None
+        if is_unexpected_pass(report, error):
+            report.cbre_passed = True  # type: ignore[attr-defined]
+            attempt.note(records.PASSED, NO_COMPONENT)
+        else:
+            attempt.note(outcome_of(report), self.probe.raised_in(error))
+        if call.when == "teardown":
+            report.cbre = self._message(attempt)  # type: ignore[attr-defined]
+        return report
+
+    def _message(self, attempt: Attempt) -> Message:
+        demands = attempt.demands()
+        # A plugin that reruns a test does not log the last report of an attempt that failed.
+        message = Message(demands=[*map(flattened, attempt.failed_before + demands)])
+        attempt.failed_before += [each for each in demands if each.failed]
+        # Each copy of a statistical test has draws of its own.
+        if not attempt.statistical and (original := repeated_test(attempt.item)):
+            message["copy_of"] = original
+        if attempt.shared is not None:
+            message["shared_components"] = list(attempt.shared.trace().visits())
+            message["shared_functions"] = list(attempt.shared.buffer.functions)
+            if in_children := attempt.shared.in_children:
+                message["shared_elsewhere"] = list(in_children.visits())
+        if self._state:
+            message["state"] = attempt.state + self._state.after_test()
+        if notes := [*self.probe.tracer.notes, *attempt.notes]:
+            message["notes"] = notes
+        if attempt.open_ended:
+            message["open_ended"] = True
+        return message
+
+
+def _nothing() -> None:
+    pass

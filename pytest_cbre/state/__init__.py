@@ -1,0 +1,1 @@
+"""State that survives from one test to the next."""

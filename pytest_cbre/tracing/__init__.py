@@ -1,0 +1,1 @@
+"""TraceBuffer what a demand runs, in this process and in its children."""

@@ -1,0 +1,1 @@
+"""Tracing in child processes, which report through shared files."""

@@ -1,0 +1,66 @@
+"""A buffer in plain Python: the counts of one demand."""
+
+from __future__ import annotations
+
+from _thread import _local
+from collections import defaultdict
+from collections.abc import Iterable
+from contextvars import Token
+from types import FrameType
+from typing import Any
+
+from pytest_cbre.components.numbering import NO_COMPONENT
+from pytest_cbre.tracing.trace import SEQUENCE_LIMIT, Trace
+
+
+class ThreadKey(_local):
+    """Tells threads apart. Their idents do not: a new thread may get that of a finished one."""
+
+    def __init__(self) -> None:
+        self.key = object()
+
+
+class PythonBuffer:
+    def __init__(self, component_count: int, *, functions: bool = False) -> None:
+        self.seen: bytearray | memoryview = bytearray(component_count)
+        self.visit_count = 0
+        self.partial = False
+        self.lists_functions = functions
+        self.functions: set[tuple[str, int]] = set()
+        # For timing: when the buffer was last taken up, and each thread's last event.
+        self.since = 0
+        self.last_event: dict[object, int] = {}
+        # For ``by_context``: the frames that were there before the demand; None once it is over.
+        self.outer: set[FrameType] | None = None
+        self.binding: tuple[Token[Any], int] | None = None
+        self._steps: defaultdict[tuple[int, int, int], int] = defaultdict(int)
+        self._times: defaultdict[int, int] = defaultdict(int)
+        self._previous: dict[object, int] = {}
+        self._sequence: list[tuple[object, int]] = []
+
+    def visit(self, thread: object, caller: int, component: int) -> None:
+        self.seen[component] = 1
+        self._steps[self._previous.get(thread, NO_COMPONENT), caller, component] += 1
+        self._previous[thread] = component
+        self.visit_count += 1
+        if self.visit_count <= SEQUENCE_LIMIT:
+            self._sequence.append((thread, component))
+
+    def spend(self, component: int, nanoseconds: int) -> None:
+        self._times[component] += nanoseconds
+
+    def miss(self) -> None:
+        self.partial = True
+
+    def trace(self) -> Trace:
+        # Copies, because other threads may still be at work.
+        times = {key: time for key, time in self._times.copy().items() if self.seen[key]}
+        return Trace.pack(self._steps.copy(), thread_by_thread(self._sequence.copy()), times)
+
+
+def thread_by_thread(visits: Iterable[tuple[object, int]]) -> list[int]:
+    """Each thread's visits in their order, with the threads in order of their first visit."""
+    threads: dict[object, list[int]] = {}
+    for thread, component in visits:
+        threads.setdefault(thread, []).append(component)
+    return [component for components in threads.values() for component in components]

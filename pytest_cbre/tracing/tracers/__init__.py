@@ -1,0 +1,1 @@
+"""The three tracers. The one in Python is the reference for the two in C."""

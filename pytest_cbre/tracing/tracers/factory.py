@@ -1,0 +1,82 @@
+"""Chooses and makes a tracer. Each is imported only when it is asked for."""
+
+from __future__ import annotations
+
+import sys
+from functools import partial
+from typing import TYPE_CHECKING
+
+from pytest_cbre.errors import CbreError
+
+if TYPE_CHECKING:
+    from pytest_cbre.tracing.protocol import Resolver, Tracer
+
+TRACER_NAMES = ("auto", "python", "native", "monitoring")
+
+_NO_EXTENSION = "pytest-cbre was installed without its C extension"
+_REINSTALL = "Install it again on a machine with a C compiler and Python's headers."
+
+
+def create_tracer(
+    name: str,
+    resolve: Resolver,
+    component_count: int,
+    *,
+    timing: bool = False,
+    by_context: bool = False,
+) -> Tracer:
+    """A tracer that is not yet started. ``auto`` is the fastest that can run here."""
+    from pytest_cbre.tracing.tracers.classify import classify
+
+    if name not in TRACER_NAMES:
+        raise CbreError(f"There is no tracer {name!r}. Choose from {', '.join(TRACER_NAMES)}.")
+    if name == "auto":
+        chosen = next(one for one in ("monitoring", "native", "python") if not _obstacle(one))
+    elif obstacle := _obstacle(name):
+        raise CbreError(f"The {name} tracer cannot run: {obstacle}")
+    else:
+        chosen = name
+
+    component_of = partial(classify, resolve, component_count)
+    if chosen == "python":
+        from pytest_cbre.tracing.tracers.profile_tracer import ProfileTracer
+        from pytest_cbre.tracing.tracers.python_counter import PythonCounter
+
+        counter = PythonCounter(component_of, component_count)
+        tracer = ProfileTracer(chosen, counter, timing=timing, by_context=by_context)
+        if name == "auto":
+            tracer.notes.append(f"The slower Python tracer ran: {_NO_EXTENSION}. {_REINSTALL}")
+        return tracer
+
+    from pytest_cbre.tracing.trace import SEQUENCE_LIMIT, Trace
+    from pytest_cbre.tracing.tracers import _native
+
+    native = _native.Counter(component_of, component_count, Trace, SEQUENCE_LIMIT)
+    if sys.version_info >= (3, 12):
+        if chosen == "monitoring":
+            from pytest_cbre.tracing.tracers.monitoring_tracer import MonitoringTracer
+
+            return MonitoringTracer(native, timing=timing, by_context=by_context)
+
+    from pytest_cbre.tracing.tracers.profile_tracer import ProfileTracer
+
+    return ProfileTracer(chosen, native, timing=timing, by_context=by_context)
+
+
+def _obstacle(name: str) -> str | None:
+    """Why a tracer cannot run here."""
+    if name == "python":
+        return None
+    if name == "monitoring":
+        if sys.version_info >= (3, 12):
+            from pytest_cbre.tracing.tracers.monitoring_tracer import NO_FREE_ID, free_tool_id
+
+            if free_tool_id() is None:
+                return NO_FREE_ID
+        else:
+            return "it needs Python 3.12 or later."
+    try:
+        import pytest_cbre.tracing.tracers._native  # noqa: F401
+    except ImportError:
+        return f"{_NO_EXTENSION}. {_REINSTALL}"
+    return None

@@ -1,1 +1,0 @@
-"""Files that users write, read into validated and frozen values."""

@@ -1,1 +1,0 @@
-"""The parts of reading a failure file: its rows, columns, numbers and dates."""

@@ -1,1 +1,0 @@
-"""Which component a function belongs to, and the tracers that record visits."""

@@ -1,1 +1,0 @@
-from suites import suite  # noqa: F401
