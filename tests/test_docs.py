@@ -75,7 +75,18 @@ def test_commands_print_what_the_page_shows(page, shell, tmp_path):
 
 @pages_with("python")
 def test_python_examples_run(page, shell, tmp_path):
-    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    """A block of tests names its file in its first line. A page's other blocks are one script."""
+    script = []
+    for text in blocks(page, "python"):
+        if tests := re.findall(r"^ *(?:async )?def test", text, re.M):
+            named = re.match(r"# (\S+\.py)\n", text)
+            assert named, "the first line must be a comment that names the test file"
+            (tmp_path / named[1]).write_text(text, "utf-8")
+            passed = re.search(r"(\d+) passed", shell(f"pytest -q {named[1]}"))
+            assert int(passed[1]) >= len(tests)
+        else:
+            script.append(text)
+    (tmp_path / "page.py").write_text("\n".join(script), "utf-8")
     assert "Traceback" not in shell("python page.py")
 
 
