@@ -12,6 +12,8 @@ B = 0.01
 
 
 class Sample(NamedTuple):
+    """A simulated record, and what is true at its end."""
+
     data: FailureData
     parameters: dict
     faults_left: float

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pytest_cbre.errors import CbreError
+from pytest_cbre.inputs.failure_data.doubt import INTENSITY_KEYS, ReadingDoubt
 from pytest_cbre.inputs.intensity import SECONDS_IN, IntensitySettings
-from pytest_cbre.models.intensity import ConstantRate, Curve, GrowthCurve
+from pytest_cbre.models.intensity import ConstantRate, GrowthCurve, IntensityCurve
 
 
-def intensity_curve(settings: IntensitySettings) -> Curve:
+def intensity_curve(settings: IntensitySettings) -> IntensityCurve:
     """Reads and fits the failure data, if the settings name any."""
     unit = SECONDS_IN[settings.unit]
     if settings.model == "constant":
@@ -46,18 +46,8 @@ def _fitted_curve(model: str, path: Path, reading: Mapping[str, Any], unit: floa
         parameters = fit_model(model, data).parameters
     except CannotFit as error:
         raise CbreError(f"{path}: {model} {error}; give the intensity as a constant rate") from None
-    except CbreError as error:
-        raise CbreError(_with_keys(str(error))) from None
+    except ReadingDoubt as doubt:
+        raise CbreError(doubt.worded(INTENSITY_KEYS)) from None
     if data.unit:  # the file has dates, or names its own unit
         unit = headings.SECONDS_IN[data.unit]
     return replace(_growth_curve(model, parameters, unit), tested=data.end * unit)
-
-
-def _with_keys(message: str) -> str:
-    """The reader names the options of ``cbre growth``, which here are keys of ``intensity``."""
-    message = message.replace("--day-first or --month-first", "--day-first = true or false")
-    return re.sub(
-        r"(?<= )--(kind|column|time-column|decimal|day-first|start|end)\b",
-        lambda found: "intensity." + found[1].replace("-", "_"),
-        message,
-    )

@@ -16,7 +16,9 @@ import numpy as np
 from pytest_cbre.models.numerics.sparse import Floats, Sparse, add_up
 
 
-class Curve(Protocol):
+class IntensityCurve(Protocol):
+    """How often a component fails as it goes on running."""
+
     def failures(self, seconds: Floats) -> Floats:
         """The expected failures in that much more running: μ(s + t) - μ(s) after testing for s."""
 
@@ -27,6 +29,8 @@ class Curve(Protocol):
 
 @dataclass(frozen=True)
 class ConstantRate:
+    """A component that fails as often at any age."""
+
     intensity: float
 
     def failures(self, seconds: Floats) -> Floats:
@@ -76,6 +80,8 @@ class GrowthCurve:
 
 @dataclass(frozen=True)
 class ComponentIntensity:
+    """One component's part in the figures from intensities."""
+
     intensity: float  # failures a second of its own running, at present
     seconds: float  # in a mean demand
     reliability: float  # over that time
@@ -99,7 +105,7 @@ class IntensityResult:
 
 
 def analyse_intensity(
-    curves: Mapping[str, Curve],
+    curves: Mapping[str, IntensityCurve],
     names: Sequence[str],
     visits: Sparse,
     seconds: Sparse,

@@ -18,7 +18,7 @@ from pytest_cbre.models.growth.measured import fit_measured
 from pytest_cbre.models.growth.model import CannotFit
 from pytest_cbre.models.growth.nhpp import Nhpp
 from pytest_cbre.models.growth.prior import Posterior
-from pytest_cbre.models.growth.search import Fit
+from pytest_cbre.models.growth.search import GrowthFit
 from pytest_cbre.models.numerics.sparse import Floats
 
 MEASURED = "enhpp-measured"
@@ -102,7 +102,7 @@ def analyse_growth(data: FailureData, options: GrowthOptions) -> Growth:
     )
 
 
-def _fit_all(data: FailureData) -> tuple[dict[str, Fit], dict[str, str]]:
+def _fit_all(data: FailureData) -> tuple[dict[str, GrowthFit], dict[str, str]]:
     """Fits by AIC, and objections. A fit can be in both: its limit may still be a rival."""
     fits, objections = {}, {}
     for name in catalogue.DISTINCT:
@@ -119,7 +119,7 @@ def _fit_all(data: FailureData) -> tuple[dict[str, Fit], dict[str, str]]:
     return dict(sorted(fits.items(), key=lambda item: item[1].aic)), objections
 
 
-def _trend(data: FailureData, fits: Mapping[str, Fit], confidence: float) -> Trend:
+def _trend(data: FailureData, fits: Mapping[str, GrowthFit], confidence: float) -> Trend:
     statistic = trend.laplace(data)
     if statistic is None or data.failures < catalogue.FEWEST_FAILURES:
         return Trend(result.TOO_FEW, statistic, None, 1.0)
@@ -131,7 +131,7 @@ def _trend(data: FailureData, fits: Mapping[str, Fit], confidence: float) -> Tre
     return Trend(result.GROWTH if statistic < 0 else result.DECAY, statistic, p_value, dispersion)
 
 
-def _beats_constant(fit: Fit, found: Trend, confidence: float) -> bool:
+def _beats_constant(fit: GrowthFit, found: Trend, confidence: float) -> bool:
     """The Laplace test is blind to an intensity that rises and then falls as much."""
     data = fit.model.data
     gain = 2 - 2 * trend.constant_log_likelihood(data) - fit.aic
@@ -139,7 +139,7 @@ def _beats_constant(fit: Fit, found: Trend, confidence: float) -> bool:
     return falling and gain > (2 + 2 * forecast.likelihood_drop(confidence)) * found.dispersion
 
 
-def _rivals(best: str, fits: Mapping[str, Fit], dispersion: float) -> tuple[str, ...]:
+def _rivals(best: str, fits: Mapping[str, GrowthFit], dispersion: float) -> tuple[str, ...]:
     """A narrow lead over the Poisson processes is not counted.
 
     Jelinski-Moranda gains one from its fixed number of faults even on a Poisson process's data.
@@ -151,12 +151,12 @@ def _rivals(best: str, fits: Mapping[str, Fit], dispersion: float) -> tuple[str,
 
 
 def _described(
-    fits: Mapping[str, Fit],
+    fits: Mapping[str, GrowthFit],
     forecasts: Mapping[str, Forecast],
     early: FailureData | None,
     options: GrowthOptions,
 ) -> dict[str, FittedModel]:
-    def parameters(name: str, fit: Fit) -> dict[str, float]:
+    def parameters(name: str, fit: GrowthFit) -> dict[str, float]:
         return catalogue.named_parameters(name, fit, options.reduction, options.detection)
 
     models = {}

@@ -16,11 +16,15 @@ from pytest_cbre.text import counted
 
 
 class History(NamedTuple):
+    """A project's failures over its runs: of the whole, and of each component."""
+
     system: FailureData
     components: Mapping[str, FailureData]
 
 
 class _Failure(NamedTuple):
+    """A failed test, and the components in which its cause may lie."""
+
     test: str
     entered: frozenset[str]
     raised_in: str | None

@@ -26,6 +26,8 @@ PRIOR = "prior"
 
 @dataclass(frozen=True)
 class GrowthOptions:
+    """What the user asked for. None stands for a default that depends on the data."""
+
     confidence: float = 0.99
     mission: float | None = None  # a hundredth of the time observed
     target: float | None = None  # a tenth of the present intensity
@@ -35,6 +37,8 @@ class GrowthOptions:
 
 
 class Trend(NamedTuple):
+    """Whether failures are becoming rarer, and the test that says so."""
+
     verdict: str
     laplace: float | None
     p_value: float | None  # one-sided, for growth
@@ -50,6 +54,8 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True)
 class FittedModel:
+    """One model's row in the report: its fit, and what it forecasts."""
+
     parameters: Mapping[str, float]
     log_likelihood: float
     aic: float
@@ -61,12 +67,16 @@ class FittedModel:
 
 
 class PriorResult(NamedTuple):
+    """Littlewood-Verrall's forecast from the user's prior."""
+
     parameters: Mapping[str, float]
     forecast: Forecast
 
 
 @dataclass(frozen=True)
 class Growth:
+    """The answer for one record of failures, with the fits behind it."""
+
     data: FailureData
     options: GrowthOptions
     question: Question  # with the defaults filled in

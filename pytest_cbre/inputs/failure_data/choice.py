@@ -10,6 +10,7 @@ from typing import Any
 from pytest_cbre.errors import CbreError
 from pytest_cbre.inputs.failure_data import headings as roles
 from pytest_cbre.inputs.failure_data.dates import parse_date, read_dates
+from pytest_cbre.inputs.failure_data.doubt import ReadingDoubt
 from pytest_cbre.inputs.failure_data.numbers import read_numbers
 from pytest_cbre.inputs.failure_data.sheet import Column, is_value
 from pytest_cbre.text import listing, suggestion
@@ -41,8 +42,8 @@ def with_role(columns: Sequence[Column], *wanted: str, option: str = "") -> Colu
         if len(found) > 1:
             names = listing(column.name for column in found)
             cure = f"choose with {option}" if option else "rename or remove all but one"
-            raise CbreError(
-                f"{found[0].path}: more than one column could be meant ({names}); {cure}"
+            raise ReadingDoubt(
+                f"{found[0].path}: more than one column could be meant ({names}); ", cure
             )
         if found:
             return found[0]
@@ -72,13 +73,13 @@ def failure_column(columns: Sequence[Column], kind: str | None) -> Column:
     elif any(role_of(column) in order[2:] for column in filled):
         # Failures 1, 2, 3 beside their times are row numbers, not counts.
         filled = [column for column in filled if not _numbers_the_rows(column)]
-    if found := with_role(filled, *order, option="--column"):
+    if found := with_role(filled, *order, option="{column}"):
         return found
     names = listing((column.heading or str(column.number) for column in columns), most=15)
-    hint = "" if columns[0].heading else ", or --decimal comma if the commas are decimal marks"
-    raise CbreError(
-        f"{columns[0].path}: no heading says which column holds the failures ({names}); "
-        f"give --column and --kind{hint if columns[0].separator == ',' else ''}"
+    hint = "" if columns[0].heading else ", or {decimal} comma if the commas are decimal marks"
+    raise ReadingDoubt(
+        f"{columns[0].path}: no heading says which column holds the failures ({names}); ",
+        f"give {{column}} and {{kind}}{hint if columns[0].separator == ',' else ''}",
     )
 
 
@@ -98,14 +99,14 @@ def kind_of(column: Column, decimal: str | None) -> str:
     rises, falls = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
     if role in (roles.GAPS, roles.COUNTS) and len(numbers) > 5:
         if 0 < numbers[-1] == sum(numbers[:-1]):
-            raise column.error(-1, f"looks like a total; remove it, or give --kind {role}")
+            raise column.error(-1, f"looks like a total; remove it, or give {{kind}} {role}")
         if role == roles.COUNTS and rises > 1 and not falls:
             raise column.error(
-                None, "never falls, so may be a running total; give --kind cumulative or counts"
+                None, "never falls, so may be a running total; give {kind} cumulative or counts"
             )
     if role == roles.TIMES and rises and falls:
         raise column.error(
-            None, "is not in order; give --kind times to sort it, or --kind gaps if it holds those"
+            None, "is not in order; give {kind} times to sort it, or {kind} gaps if it holds those"
         )
     if role in roles.KINDS:
         return role
@@ -116,7 +117,7 @@ def kind_of(column: Column, decimal: str | None) -> str:
     raise column.error(
         None,
         "may hold the gaps between failures, their times since the start, or counts; "
-        "give --kind gaps, times or counts",
+        "give {kind} gaps, times or counts",
     )
 
 

@@ -33,7 +33,7 @@ class Clock:
     def lengths(self, column: Column) -> list[float]:
         """The running sum of gaps, or of the lengths of intervals."""
         if self.start is not None:
-            raise column.error(None, "holds lengths of time, to which --start does not apply")
+            raise column.error(None, "holds lengths of time, to which {start} does not apply")
         return self._since(0.0, column, list(accumulate(read_numbers(column, self.decimal))), False)
 
     def failure_times(self, column: Column, dated: bool) -> list[float]:
@@ -50,7 +50,7 @@ class Clock:
             return [time or -1.0 for time in self._since(first, column, moments, dated)]
         if len(moments) > 4 and first > 5 * (max(moments) - first) > 0:
             raise column.error(
-                None, "begins far from 0; give the time when testing began with --start"
+                None, "begins far from 0; give the time when testing began with {start}"
             )
         return self._since(0.0, column, moments, dated)
 
@@ -96,13 +96,13 @@ class Clock:
             start = self._start_of_intervals(column, moments, role)
         ends = self._since(start, column, moments, dated)
         if 0 in ends and self.start is not None:
-            raise column.error(ends.index(0), "ends an interval, so --start must be earlier")
+            raise column.error(ends.index(0), "ends an interval, so {start} must be earlier")
         return ends
 
     def _start_of_intervals(self, column: Column, moments: list[float], role: str | None) -> float:
         steps = [later - earlier for earlier, later in pairwise(sorted(set(moments)))]
         if role == roles.DATES and not steps:
-            raise column.error(None, "has one date only; give the start of testing with --start")
+            raise column.error(None, "has one date only; give the start of testing with {start}")
         even = bool(steps) and (max(steps) - min(steps) < 1e-9 * min(steps) or min(steps) == 1)
         if role != roles.DATES and not (role == roles.PERIOD and even):
             return 0.0
@@ -125,18 +125,18 @@ class Clock:
     ) -> list[float]:
         for row, moment in enumerate(moments):
             if moment < start:
-                raise column.error(row, "lies before --start")
+                raise column.error(row, "lies before {start}")
         written = "seconds" if dated else column.unit
         self.unit = self.unit or ("days" if dated else written)
         divisor = 1.0
         if written and self.unit != written:
             if self.unit is None or self.unit not in roles.SECONDS_IN:
-                raise column.error(None, f"cannot be converted from {written} to {self.unit!r}")
+                raise column.error(None, f"cannot be converted from {written} to that unit")
             divisor = roles.SECONDS_IN[self.unit] / roles.SECONDS_IN[written]
         if self.end is not None:
             end = self._option("--end", self.end, dated)
             if end < max(moments, default=start):
-                raise column.error(None, f"goes on after --end {self.end}")
+                raise column.error(None, "goes on after {end}")
             self.end_time = (end - start) / divisor
         return [(moment - start) / divisor for moment in moments]
 

@@ -1,4 +1,9 @@
-"""Dates as spreadsheets and issue trackers spell them."""
+"""Dates as spreadsheets and issue trackers spell them.
+
+dateutil's parser is not used, because it guesses where this module must refuse: it decides the
+order of day and month anew for each cell, takes missing parts from today's date, and reads almost
+any number as a date.
+"""
 
 from __future__ import annotations
 
@@ -33,9 +38,7 @@ def read_dates(column: Column, day_first: bool | None) -> list[datetime]:
     dates: list[datetime] = []
     for row, reading in enumerate(readings):
         if day_first is None and reading[True] != reading[False]:
-            raise column.error(
-                row, "may have the day or the month first; give --day-first or --month-first"
-            )
+            raise column.error(row, "may have the day or the month first; give {day_first}")
         date = reading[bool(day_first)]
         if date is None:
             raise column.error(row, f"is no date with the {'day' if day_first else 'month'} first")

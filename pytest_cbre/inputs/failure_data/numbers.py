@@ -56,5 +56,5 @@ def _decimal_mark(column: Column, cells: list[str]) -> str:
     if points and (uniform or column.separator == ","):
         return "."
     raise column.error(
-        doubtful[0], "may have a decimal mark or a thousands mark; give --decimal point or comma"
+        doubtful[0], "may have a decimal mark or a thousands mark; give {decimal} point or comma"
     )

@@ -59,7 +59,7 @@ def read_failure_data(
         times = _interval_ends(main, others, time_column, clock)
         counts = _counts(main, times, kind, decimal)
     elif time_column:
-        raise main.error(None, f"holds {kind}; --time-column is for counts")
+        raise main.error(None, f"holds {kind}; {{time_column}} is for counts")
     elif kind == roles.GAPS:
         times = clock.lengths(main)
     elif kind == roles.DATES and guessed and not coverage and (days := clock.crowded_days(main)):
@@ -126,7 +126,7 @@ def _interval_ends(
     preferred = (roles.TIMES, roles.LENGTH, roles.CLOCK, roles.GAPS, roles.DATES, roles.PERIOD)
     if name:
         return clock.interval_ends(choice.named(others or [main], name))
-    if found := choice.with_role(others, *preferred, option="--time-column"):
+    if found := choice.with_role(others, *preferred, option="{time_column}"):
         return clock.interval_ends(found)
     clock.notes.append("Each row is one unit of time; --time-column names a column of times.")
     return clock.lengths(replace(main, cells=["1"] * len(main.cells)))
@@ -145,7 +145,7 @@ def _counts(column: Column, ends: list[float], kind: str, decimal: str | None) -
             counts[row] -= numbers[before]
             if counts[row] < 0:
                 raise column.error(
-                    row, "is below the total before it; give --kind counts if it is no total"
+                    row, "is below the total before it; give {kind} counts if it is no total"
                 )
     return counts
 

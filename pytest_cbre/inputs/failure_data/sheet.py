@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pytest_cbre.errors import CbreError
+from pytest_cbre.inputs.failure_data.doubt import ReadingDoubt
 from pytest_cbre.inputs.failure_data.headings import role_of, unit_of
 from pytest_cbre.text import read_text
 
@@ -26,12 +27,16 @@ _VALUE = re.compile(
 
 
 class Row(NamedTuple):
+    """The cells of one row, and the line of the file on which it begins."""
+
     line: int
     cells: list[str]
 
 
 @dataclass(frozen=True)
 class Column:
+    """The cells under one heading, with what an error needs to point at one of them."""
+
     path: Path
     number: int  # from 1
     heading: str
@@ -45,11 +50,14 @@ class Column:
         return f"column {self.heading!r}" if self.heading else f"column {self.number}"
 
     def error(self, row: int | None, cause: str) -> CbreError:
-        """An error about one cell, whose text ``cause`` follows, or about the whole column."""
+        """An error about one cell, whose text ``cause`` follows, or about the whole column.
+
+        ``cause`` is a template, as ReadingDoubt describes.
+        """
         if row is None:
-            return CbreError(f"{self.path}, {self.name}: {cause}")
+            return ReadingDoubt(f"{self.path}, {self.name}: ", cause)
         cell = repr(self.cells[row][:40]) if self.cells[row] else "an empty cell"
-        return CbreError(f"{self.path}, line {self.lines[row]}, {self.name}: {cell} {cause}")
+        return ReadingDoubt(f"{self.path}, line {self.lines[row]}, {self.name}: {cell} ", cause)
 
 
 def is_value(cell: str) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pytest_cbre.models.design.paths import ListedPaths, PathEstimator, PathResult
-from pytest_cbre.models.intensity import Curve, IntensityResult, analyse_intensity
+from pytest_cbre.models.intensity import IntensityCurve, IntensityResult, analyse_intensity
 from pytest_cbre.models.markov.chain import Chain
 from pytest_cbre.models.markov.chain_paths import ChainPaths
 from pytest_cbre.models.markov.monte_carlo import Progress
@@ -25,7 +25,7 @@ class Design:
     chain: Chain
     paths: ListedPaths | None  # if given, the chain holds their transition frequencies
     doi: float
-    curves: Mapping[str, Curve]
+    curves: Mapping[str, IntensityCurve]
     visit_seconds: Floats
 
 

@@ -12,13 +12,13 @@ from pytest_cbre.models.growth import curves
 from pytest_cbre.models.growth.data import FailureData
 from pytest_cbre.models.growth.jelinski_moranda import JelinskiMoranda
 from pytest_cbre.models.growth.littlewood_verrall import LittlewoodVerrall
-from pytest_cbre.models.growth.model import CannotFit, Model
+from pytest_cbre.models.growth.model import CannotFit, GrowthModel
 from pytest_cbre.models.growth.nhpp import Nhpp
-from pytest_cbre.models.growth.search import Fit, maximise
+from pytest_cbre.models.growth.search import GrowthFit, maximise
 
 FEWEST_FAILURES = 5
 
-DISTINCT: Mapping[str, Callable[[FailureData], Model]] = MappingProxyType(
+DISTINCT: Mapping[str, Callable[[FailureData], GrowthModel]] = MappingProxyType(
     {
         "jelinski-moranda": JelinskiMoranda,
         "goel-okumoto": partial(Nhpp, curve=curves.Exponential()),
@@ -39,7 +39,7 @@ SAME_CURVE: Mapping[str, str] = MappingProxyType(
 )
 
 
-def best_fit(name: str, data: FailureData) -> Fit:
+def best_fit(name: str, data: FailureData) -> GrowthFit:
     """The highest likelihood of a model, even where its parameters are infinite."""
     if data.failures < FEWEST_FAILURES:
         raise CannotFit(f"needs at least {FEWEST_FAILURES} failures")
@@ -48,7 +48,7 @@ def best_fit(name: str, data: FailureData) -> Fit:
     return maximise(DISTINCT[SAME_CURVE.get(name, name)](data))
 
 
-def fit_model(name: str, data: FailureData) -> Fit:
+def fit_model(name: str, data: FailureData) -> GrowthFit:
     """The maximum-likelihood fit. Raises CannotFit unless there is a finite one.
 
     >>> data = FailureData.from_gaps([1, 2, 2, 5, 4, 9, 15, 30])
@@ -61,7 +61,9 @@ def fit_model(name: str, data: FailureData) -> Fit:
     return fit
 
 
-def named_parameters(name: str, fit: Fit, reduction: float, detection: float) -> dict[str, float]:
+def named_parameters(
+    name: str, fit: GrowthFit, reduction: float, detection: float
+) -> dict[str, float]:
     """The parameters as the named model states them, given Musa's B and the enhanced NHPP's K."""
     parameters = fit.parameters
     if name == "musa-basic":

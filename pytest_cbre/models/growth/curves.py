@@ -17,7 +17,9 @@ from pytest_cbre.models.growth.model import NEAR_ZERO
 _EXPONENTS = (-4.0, 4.0)
 
 
-class Curve(ABC):
+class ExposureCurve(ABC):
+    """The share of all faults that testing has exposed, as a function of time."""
+
     bounds: tuple[tuple[float, float], ...] = ((NEAR_ZERO, 25.0),)
     allows_failure_at_zero = False
 
@@ -53,8 +55,8 @@ def _log_z(shape: Any, log_time: Any) -> Any:
     return np.log(np.expm1(shape[0])) + stretched
 
 
-class Exponential(Curve):
-    """1 - exp(-bt)"""
+class Exponential(ExposureCurve):
+    """Every fault is as likely to show at any time: 1 - exp(-bt)."""
 
     allows_failure_at_zero = True
 
@@ -69,7 +71,7 @@ class Exponential(Curve):
 
 
 class Weibull(Exponential):
-    """1 - exp(-(bt)^k)"""
+    """Faults show ever more or ever less readily: 1 - exp(-(bt)^k)."""
 
     bounds = ((NEAR_ZERO, 40.0), _EXPONENTS)
     allows_failure_at_zero = False
@@ -83,8 +85,8 @@ class Weibull(Exponential):
         return (np.maximum(k - 1, 0) / k / np.expm1(shape[0])) ** (1 / k)
 
 
-class SShaped(Curve):
-    """1 - (1 + bt) exp(-bt)"""
+class SShaped(ExposureCurve):
+    """A slow start, while testers learn: 1 - (1 + bt) exp(-bt)."""
 
     def found(self, shape: Any, log_time: Any) -> Any:
         return gammainc(2, np.exp(_log_z(shape, log_time)))
@@ -100,8 +102,8 @@ class SShaped(Curve):
         return 1 / np.expm1(shape[0])
 
 
-class LogLogistic(Curve):
-    """(bt)^k / (1 + (bt)^k)"""
+class LogLogistic(ExposureCurve):
+    """A long tail of faults that are hard to find: (bt)^k / (1 + (bt)^k)."""
 
     bounds = ((NEAR_ZERO, 60.0), _EXPONENTS)
 
@@ -120,7 +122,7 @@ class LogLogistic(Curve):
         return (np.maximum(k - 1, 0) / (k + 1) / np.expm1(shape[0])) ** (1 / k)
 
 
-class PowerLaw(Curve):
+class PowerLaw(ExposureCurve):
     """t^k, with k for its shape: what the curves above become when faults never run out."""
 
     bounds = ((NEAR_ZERO, 1.0),)

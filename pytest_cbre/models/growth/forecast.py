@@ -10,19 +10,21 @@ import numpy as np
 from scipy.special import ndtri
 
 from pytest_cbre.models.growth.data import FailureData
-from pytest_cbre.models.growth.search import Fit, region
+from pytest_cbre.models.growth.search import GrowthFit, region
 from pytest_cbre.models.growth.trend import constant_rate
 from pytest_cbre.models.numerics.sparse import Floats
 
 
 class Question(NamedTuple):
+    """What the user asks of a forecast."""
+
     confidence: float
     mission: float
     target: float  # a failure intensity
 
 
 class Estimate(NamedTuple):
-    """Infinity stands for no limit."""
+    """A figure with its interval. Infinity stands for no limit."""
 
     value: float
     low: float
@@ -33,6 +35,8 @@ class Estimate(NamedTuple):
 
 
 class Forecast(NamedTuple):
+    """The figures of an answer. One that a model cannot give is None."""
+
     faults_left: Estimate | None
     intensity: Estimate | None
     reliability: Estimate | None
@@ -45,13 +49,13 @@ def likelihood_drop(confidence: float) -> float:
 
 
 @np.errstate(all="ignore")
-def present_intensity(fit: Fit) -> float:
+def present_intensity(fit: GrowthFit) -> float:
     shape, volume = np.array(fit.shape)[:, None], np.array([float(fit.model.n)])
     return float(fit.model.outlook(shape, volume, 1.0, 1.0).intensity[0])
 
 
 @np.errstate(all="ignore")
-def forecast(fit: Fit, question: Question, dispersion: float = 1.0) -> Forecast:
+def forecast(fit: GrowthFit, question: Question, dispersion: float = 1.0) -> Forecast:
     """Profile-likelihood intervals, widened for data that scatter ``dispersion`` times too much."""
     near = region(fit, likelihood_drop(question.confidence) * dispersion)
     outlook = fit.model.outlook(

@@ -15,6 +15,8 @@ _EARLY_SHARE = 2 / 3
 
 
 class HeldOut(NamedTuple):
+    """How a fit to the earlier failures fared on the later ones."""
+
     log_likelihood: float  # of the later failures; -inf if the early fit rules them out
     predicted: float  # their number
 

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from pytest_cbre.models.growth.data import FailureData
-from pytest_cbre.models.growth.model import NEAR_ZERO, Model, Outlook, Shape, require_times
+from pytest_cbre.models.growth.model import NEAR_ZERO, GrowthModel, Outlook, Shape, require_times
 from pytest_cbre.models.numerics.sparse import Floats
 
 
-class JelinskiMoranda(Model):
+class JelinskiMoranda(GrowthModel):
+    """A fixed number of faults, each as likely to fail as the next, each fixed at once."""
+
     def __init__(self, data: FailureData) -> None:
         require_times(data)
         super().__init__(data)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pytest_cbre.models.growth.data import FailureData
-from pytest_cbre.models.growth.model import NEAR_ZERO, Model, Outlook, Shape, require_times
+from pytest_cbre.models.growth.model import NEAR_ZERO, GrowthModel, Outlook, Shape, require_times
 from pytest_cbre.models.numerics.sparse import Floats
 
 
@@ -48,7 +48,9 @@ class Gaps:
         )
 
 
-class LittlewoodVerrall(Model):
+class LittlewoodVerrall(GrowthModel):
+    """Each repair probably lengthens the next gap, but may not; faults never run out."""
+
     def __init__(self, data: FailureData, power: int) -> None:
         super().__init__(data)
         self._gaps = Gaps(data, power)

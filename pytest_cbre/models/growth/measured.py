@@ -15,6 +15,8 @@ from pytest_cbre.models.numerics.sparse import Floats
 
 
 class MeasuredFit(NamedTuple):
+    """The failures that measured coverage explains, and those that full coverage would add."""
+
     total: float  # the failures expected by full coverage, a * K
     log_likelihood: float
     failures_left: Estimate

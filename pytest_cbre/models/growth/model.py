@@ -32,7 +32,7 @@ class Outlook(NamedTuple):
     time_to_target: Floats
 
 
-class Model(ABC):
+class GrowthModel(ABC):
     """A model bound to its data. The constructor raises CannotFit for data of the wrong kind."""
 
     bounds: tuple[tuple[float, float], ...]  # of the shape, which has one or two dimensions

@@ -12,18 +12,20 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from pytest_cbre.models.growth.curves import Curve, PowerLaw
+from pytest_cbre.models.growth.curves import ExposureCurve, PowerLaw
 from pytest_cbre.models.growth.data import FailureData
-from pytest_cbre.models.growth.model import NEAR_ZERO, CannotFit, Model, Outlook, Shape
+from pytest_cbre.models.growth.model import NEAR_ZERO, CannotFit, GrowthModel, Outlook, Shape
 from pytest_cbre.models.numerics.sparse import Floats
 
 _LOG_NEVER = math.log(1e9)  # so many times the time observed
 
 
-class Nhpp(Model):
+class Nhpp(GrowthModel):
+    """Failures come at random, at a rate that follows a curve through time."""
+
     failures_left_is_a_mean = True
 
-    def __init__(self, data: FailureData, curve: Curve) -> None:
+    def __init__(self, data: FailureData, curve: ExposureCurve) -> None:
         super().__init__(data)
         self.curve = curve
         self.bounds = curve.bounds

@@ -24,7 +24,7 @@ _FREEDOM = 4  # of the proposal's t distribution
 
 
 class Prior(NamedTuple):
-    """Medians. Each parameter is within a factor ``spread`` of its own with a chance near 95%."""
+    """The user's guesses. Each is within a factor ``spread`` of the truth, with 95% chance."""
 
     alpha: float
     beta0: float
@@ -33,6 +33,8 @@ class Prior(NamedTuple):
 
 
 class Posterior:
+    """Weighted draws of the parameters, given the prior and the failures so far."""
+
     @np.errstate(all="ignore")
     def __init__(self, data: FailureData, prior: Prior) -> None:
         self._gaps, self._prior = Gaps(data, power=1), prior

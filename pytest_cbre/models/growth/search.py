@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import lambertw
 
-from pytest_cbre.models.growth.model import CannotFit, Model, Shape
+from pytest_cbre.models.growth.model import CannotFit, GrowthModel, Shape
 from pytest_cbre.models.numerics.sparse import Floats
 
 _IMPOSSIBLE = -1e100  # finite, so that the searches can do arithmetic on it
@@ -22,8 +22,10 @@ Function = Callable[[float], float]
 
 
 @dataclass(frozen=True)
-class Fit:
-    model: Model
+class GrowthFit:
+    """A model at the parameters that make its data likeliest."""
+
+    model: GrowthModel
     shape: Shape
     log_likelihood: float
     objection: str | None  # set when the maximum lies where parameters are infinite
@@ -46,13 +48,15 @@ class Fit:
 
 
 class Region(NamedTuple):
+    """Sets of parameters that fit nearly as well as the best."""
+
     shapes: Floats  # a row for each dimension
     volumes: Floats
     slack: Floats  # the log-likelihood that each point has to spare
 
 
 @np.errstate(all="ignore")
-def maximise(model: Model) -> Fit:
+def maximise(model: GrowthModel) -> GrowthFit:
     low, high = model.bounds[0]
     grid = low + (high - low) * np.linspace(0, 1, 14) ** 3
 
@@ -73,11 +77,11 @@ def maximise(model: Model) -> Fit:
             moved = (*shape[:dimension], end, *shape[dimension + 1 :])
             if abs(_term(model, moved) - value) <= 1e-7 + 1e-13 * abs(value):
                 shape, objection = moved, objection or model.objection(dimension, side)
-    return Fit(model, shape, value + model.n * math.log(model.n) - model.n, objection)
+    return GrowthFit(model, shape, value + model.n * math.log(model.n) - model.n, objection)
 
 
 @np.errstate(all="ignore")
-def region(fit: Fit, drop: float) -> Region:
+def region(fit: GrowthFit, drop: float) -> Region:
     """Points in and on the edge of the set whose log-likelihood is within ``drop`` of the best."""
     floor = _term(fit.model, fit.shape) - drop
     shapes = [fit.shape, *_shapes_above(fit, floor)]
@@ -94,7 +98,7 @@ def region(fit: Fit, drop: float) -> Region:
     )
 
 
-def _shapes_above(fit: Fit, floor: float) -> Iterator[Shape]:
+def _shapes_above(fit: GrowthFit, floor: float) -> Iterator[Shape]:
     model = fit.model
     points = 61 if len(fit.shape) == 1 else 21
     firsts = _span(lambda x: _best_given(model, x)[1] - floor, fit.shape[0], model.bounds[0])
@@ -107,16 +111,16 @@ def _shapes_above(fit: Fit, floor: float) -> Iterator[Shape]:
             yield from ((first, second) for second in _spread(seconds, 9))
 
 
-def _term(model: Model, shape: Shape) -> float:
+def _term(model: GrowthModel, shape: Shape) -> float:
     value = model.shape_term(shape)
     return value if _IMPOSSIBLE < value < math.inf else _IMPOSSIBLE
 
 
-def _along_second(model: Model, first: float, floor: float = 0.0) -> Function:
+def _along_second(model: GrowthModel, first: float, floor: float = 0.0) -> Function:
     return lambda second: _term(model, (first, second)) - floor
 
 
-def _best_given(model: Model, first: float) -> tuple[Shape, float]:
+def _best_given(model: GrowthModel, first: float) -> tuple[Shape, float]:
     if len(model.bounds) == 1:
         return (first,), _term(model, (first,))
     second, value = _peak(_along_second(model, first), *model.bounds[1])

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc, gammaincinv, gammaln
 
 from pytest_cbre.models.growth.data import FailureData
-from pytest_cbre.models.growth.search import Fit
+from pytest_cbre.models.growth.search import GrowthFit
 
 _LEAST_EXPECTED = 3  # failures in a stretch, for Pearson's statistic to be near chi-square
 
@@ -46,7 +46,7 @@ def constant_log_likelihood(data: FailureData) -> float:
     return value
 
 
-def dispersion(fit: Fit) -> float:
+def dispersion(fit: GrowthFit) -> float:
     """How many times a Poisson process's variance the failures scatter around a fitted curve.
 
     It is 1 unless Pearson's test finds more at the 5% level.
