@@ -69,7 +69,7 @@ def score_bounds(trial, sources, shifted, random, scores):
         for against, truth in truths.items():
             scores.bounds[name, against].append((truth, 1 - bounds.pfd, *estimate.interval))
 
-    settings = Settings(doi=trial.pool.fit.doi)  # as it would be fitted again each time
+    settings = Settings(doi=trial.pool.fits.plain.doi)  # as it would be fitted again each time
     whole = only(trial.faulty, trial.fitted + trial.held_out)
     names, _ = trial.subdomains
     inside = names[:, None] == [each.subdomain for each in whole.demands]

@@ -8,7 +8,8 @@ import numpy as np
 
 from pytest_cbre.analysis.run.pipeline import Analysis
 from pytest_cbre.analysis.run.pools.table import DemandTable
-from pytest_cbre.analysis.run.results import measured_chain as architecture
+from pytest_cbre.analysis.run.pools.use import RecordedUse
+from pytest_cbre.analysis.run.results import measured_chain
 from pytest_cbre.analysis.run.selection.live import Entry
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.records import Demand, Run
@@ -103,9 +104,9 @@ class Trial:
     def _reliabilities(self):
         """By estimator, each component's reliability and then R_0, and the DOI."""
         pool = self.pool
-        fits = {"default without matching": pool.fit}
+        fits = {"default without matching": pool.fits.plain}
         for doi in DOI_GRID:
-            fits[f"DOI {doi:g}"] = fit_components(pool.observations, pool.knowledge, doi)
+            fits[f"DOI {doi:g}"] = fit_components(pool.fits.observations, pool.fits.knowledge, doi)
         one_at_a_time = np.ones(len(pool.names) + 1)
         for name, run in self.alone.items():
             number = pool.names.index(name)
@@ -126,16 +127,18 @@ class Trial:
 
     def _as_recorded(self, paths, use):
         """The path-based and the Markov estimate, as a report for that recording gives them."""
-        pool = replace(self.pool, paths=paths, recorded=True)
+        recorded = RecordedUse(self.pool.tested, paths, 1 - self.pool.settings.confidence)
+        vars(recorded).update(path_weights=use)
+        pool = replace(self.pool, use=recorded)
         # The plain fit is the same for every use, so its cached form is kept.
-        vars(pool).update(fit=self.pool.fit, path_weights=use)
-        parts = np.exp(-pool.system_fit.hazard)
-        measured = architecture.MeasuredChain(pool)
+        vars(pool.fits).update(plain=self.pool.fits.plain)
+        parts = np.exp(-pool.fits.system.hazard)
+        measured = measured_chain.MeasuredChain(pool)
         # Only the point estimate is solved, and sampling the posterior would take most of the time.
-        point = np.exp(-pool.visit_fit.hazard)[None]
-        with mock.patch.object(architecture, "reliability_samples", return_value=point):
+        point = np.exp(-pool.fits.per_visit.hazard)[None]
+        with mock.patch.object(measured_chain, "reliability_samples", return_value=point):
             markov = Solution(measured.chain({}), measured.point({})).reliability
-        return parts[-1] * pool.system_paths.reliability(parts[:-1]), markov
+        return parts[-1] * pool.fits.system_paths.reliability(parts[:-1]), markov
 
 
 def _raw_pass_rates(pool):

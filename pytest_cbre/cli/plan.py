@@ -9,7 +9,8 @@ from pytest_cbre.cli.arguments import option_type
 from pytest_cbre.inputs import tables
 from pytest_cbre.inputs.settings.loading import confidence_level, target_pfd
 from pytest_cbre.inputs.settings.values import Settings
-from pytest_cbre.models.bounds.cbsst import MAY_MAX_K, ClassicalBound, MayBound
+from pytest_cbre.models.bounds.cbsst import BoundFormula
+from pytest_cbre.models.bounds.rule import MAY_MAX_K, BoundRule
 from pytest_cbre.reports.layout import json_text, paragraph, percent, setting
 from pytest_cbre.text import counted
 
@@ -30,15 +31,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     k, failures, target = arguments.k, arguments.failures, arguments.target_pfd
-    risk = 1 - arguments.confidence
+    rule = BoundRule(risk=1 - arguments.confidence)
 
-    def figures(bound: ClassicalBound) -> dict[str, Any]:
+    def figures(bound: BoundFormula) -> dict[str, Any]:
         required = bound.required(failures, target)
         return {"pfd_bound": bound.pfd(failures, required), "required": required, "more": required}
 
-    classical = figures(ClassicalBound(k, risk))
-    may = figures(MayBound(k, risk)) if MayBound(k, risk).applies(failures) else None
-    stateless = ClassicalBound(1, risk).required(failures, target)
+    classical = figures(rule.classical(k))
+    may = figures(formula) if (formula := rule.may(k, failures)) else None
+    stateless = rule.classical(k=1).required(failures, target)
     if arguments.json:
         plan = {"k": k, "effective_demands": 0, "classical": classical, "may": may}
         print(json_text({**plan, "required_if_stateless": stateless}), end="")

@@ -67,7 +67,7 @@ class SubsystemResult:
 
 
 @dataclass(frozen=True)
-class Bound:
+class BoundResult:
     pfd_bound: float
     required: int  # effective demands
     more: int
@@ -89,8 +89,10 @@ class Cbsst:
     untested_share: float
     sequential: bool
     limited_by: Place | None
-    classical: Bound
-    may: Bound | None
+    classical: BoundResult
+    may: BoundResult | None
+    may_obstacle: str | None  # why there is none, in words that follow "May's bound"
+    chosen: BoundResult  # of those two, the one that gives the headline
     required_if_stateless: int
     more_if_fixed: int  # were the failures to pass
     curve: Sequence[tuple[int, float]]  # further passing tests, and the lower bound then
@@ -230,5 +232,5 @@ class Assessment:
     baseline: Baseline | None = None
 
     @property
-    def chosen(self) -> Bound:
-        return (self.cbsst.may if self.bound == "may" else None) or self.cbsst.classical
+    def chosen(self) -> BoundResult:
+        return self.cbsst.chosen

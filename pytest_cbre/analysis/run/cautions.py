@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from pytest_cbre.analysis.run.assessment import ComponentResult, PathEstimate
-from pytest_cbre.analysis.run.gate import may_obstacle
 from pytest_cbre.analysis.run.pools.headline import Headline
 from pytest_cbre.analysis.run.selection.live import Selection
 from pytest_cbre.models.bounds.binomial import upper_limit
@@ -36,19 +35,19 @@ def cautions(
             "Draws that use neither cbre_demand.rng nor cbre_demand.seed are all alike, and count "
             f"as one demand a subdomain: {listing(sorted(constant), 3)}."
         )
-    if obstacle := may_obstacle(bounds):
-        yield f"{obstacle}, so the headline is the classical bound."
+    if bounds.refusal:
+        yield f"{bounds.refusal}, so the headline is the classical bound."
     if settings.wiring == "proven" and not bounds.wiring_proven:
         yield 'Some failures belong to no component, so wiring = "proven" was set aside.'
-    if pool.matched is not None:
+    if pool.fits.matched is not None:
         yield "Tests with like traces fail together more than their components explain, so " + (
             "the figures lean on those most like the recording."
-            if pool.recorded_on_tested_code
+            if pool.fits.weights is not None
             else "the estimates may be far off. Record this version of the code to sharpen them."
         )
-    if pool.recorded and settings.profile:
+    if pool.use.recorded_demands is not None and settings.profile:
         yield "The recorded usage takes the place of the profile's subdomains."
-    declared_hazard = pool.knowledge.hazard
+    declared_hazard = pool.fits.knowledge.hazard
     if estimate and declared_hazard.any() and estimate.reliability < 1 - bounds.pfd:
         yield (
             "The declared reliabilities give an estimate below the bound, which counts tests only. "
@@ -57,7 +56,7 @@ def cautions(
 
     if (
         estimate
-        and pool.system_paths.reliability(np.exp(-declared_hazard)) < 1 - settings.target_pfd
+        and pool.fits.system_paths.reliability(np.exp(-declared_hazard)) < 1 - settings.target_pfd
     ):
         yield "The declared reliabilities alone miss the target, and no number of tests mends that."
 
@@ -82,7 +81,9 @@ def cautions(
                 "far more often than its configuration claims."
             )
 
-    crossings = pool.path_observations.visits.column_sums(pool.path_weights)[len(pool.names) :]
+    crossings = pool.fits.path_observations.visits.column_sums(pool.use.path_weights)[
+        len(pool.names) :
+    ]
     uncrossed = [
         f"{caller} -> {callee}"
         for (caller, callee), count in zip(settings.interfaces, crossings, strict=True)

@@ -5,22 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from pytest_cbre.analysis.run.assessment import ComponentGate, ComponentResult, Gate, Profile
-from pytest_cbre.analysis.run.pools.bounds import Bounds
-from pytest_cbre.models.bounds.cbsst import MAY_MAX_K
+from pytest_cbre.analysis.run.pools.bounds import SystemBound
 from pytest_cbre.text import listing
 
 
-def may_obstacle(bounds: Bounds) -> str | None:
-    """Why May's bound, if it was chosen, does not apply."""
-    if bounds.pool.settings.bound != "may" or bounds.may:
-        return None
-    if bounds.k > MAY_MAX_K:
-        return f"May's bound does not apply above k = {MAY_MAX_K}, and k is {bounds.k:,}"
-    return "May's bound does not apply once anything has failed"
-
-
 def apply_gate(
-    bounds: Bounds,
+    bounds: SystemBound,
     components: Mapping[str, ComponentResult],
     profile: Profile | None,
     gaps: Sequence[str],
@@ -44,7 +34,7 @@ def apply_gate(
     if profile and profile.unassigned_failed:
         failed = listing(profile.unassigned_failed, 2)
         obstacles.append(f"a failed test lies in no subdomain of the profile ({failed})")
-    if inapplicable := threshold is not None and may_obstacle(bounds):
+    if inapplicable := threshold is not None and bounds.refusal:
         obstacles.append(inapplicable)
     hidden = [demand.test for demand, _ in pool.tested.entries if demand.partial and demand.failed]
     if limits and hidden:

@@ -58,7 +58,11 @@ class Analysis:
     def names(self) -> list[str]:
         """The latest run's components, then those that only a recording knows."""
         known = list(self.runs[-1].components)
-        used = {run.components[each] for d, run in self._recorded for each in d.trace.visits()}
+        used = {
+            run.components[number]
+            for demand, run in self._recorded
+            for number in demand.trace.visits()
+        }
         return known + sorted(used.difference(known))
 
     @cached_property
@@ -70,7 +74,7 @@ class Analysis:
     @cached_property
     def measured_chain(self) -> MeasuredChain | None:
         pool = self.headline.bounds.pool
-        return MeasuredChain(pool) if pool.demands and pool.path_weights.any() else None
+        return MeasuredChain(pool) if pool.demands and pool.use.path_weights.any() else None
 
     @np.errstate(all="ignore")  # a suite may have made numpy's warnings errors
     def assess(
@@ -89,8 +93,7 @@ class Analysis:
             headline.components, shared, line_coverage(selection), intervals=thorough
         )
         cbsst = cbsst_result(bounds, curve=thorough)
-        may = cbsst.may if settings.bound == "may" else None
-        required = (may or cbsst.classical).required
+        required = cbsst.chosen.required
         profile = profile_result(bounds, required)
 
         estimate = markov = what_if = None
@@ -98,7 +101,7 @@ class Analysis:
         if measured:
             estimate = path_estimate(bounds, self.what_if, by_doi=thorough)
             chain = measured.chain(self.what_if)
-            dead_ends = [measured.names[each] for each in chain.assumed_exits]
+            dead_ends = [measured.names[state] for state in chain.assumed_exits]
             markov = analyse_chain(
                 chain,
                 measured.names,
@@ -121,7 +124,7 @@ class Analysis:
             tracer=selection.latest.tracer,
             confidence=settings.confidence,
             target_pfd=settings.target_pfd,
-            bound="may" if may else "classical",
+            bound=bounds.chosen.name,
             statistical=headline.statistical,
             lower=1 - bounds.pfd,
             demands=self._counts(),
@@ -132,7 +135,7 @@ class Analysis:
             architecture=measured.architecture() if measured and thorough else None,
             subsystems=subsystem_results(pool),
             profile=profile,
-            recorded_demands=int(pool.paths.repeats.sum()) if pool.recorded else None,
+            recorded_demands=pool.use.recorded_demands,
             pools=headline.results(),
             retired=dict(sorted(selection.retired.items())),
             plan=plan_tests(bounds, required, budget),
@@ -150,9 +153,9 @@ class Analysis:
         return Counts(
             total=pool.demands,
             failed=pool.failures,
-            xfailed=sum(each.repeats for each in demands if each.outcome == records.XFAILED),
+            xfailed=sum(demand.repeats for demand in demands if demand.outcome == records.XFAILED),
             unknown_trace=int(pool.tested.repeats @ ~pool.tested.traced),
-            partial_trace=sum(each.repeats for each in demands if each.partial),
+            partial_trace=sum(demand.repeats for demand in demands if demand.partial),
             skipped=uncounted[records.SKIPPED],
             deselected=uncounted["deselected"],
             excluded=uncounted[records.EXCLUDED],

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from pytest_cbre.inputs.intensity import IntensitySettings
 from pytest_cbre.inputs.tables import Table
+from pytest_cbre.models.bounds.rule import BoundRule
 
 
 class DemandCounts(NamedTuple):
@@ -61,6 +62,10 @@ class Settings:
 
     def component(self, name: str) -> ComponentSettings:
         return self.components.get(name, _UNCONFIGURED)
+
+    def bound_rule(self, *, sequential: bool, risk_spent: float = 0.0) -> BoundRule:
+        """``risk_spent`` has gone to other limits on which the bound rests."""
+        return BoundRule(1 - self.confidence - risk_spent, sequential, self.bound == "may")
 
     def only_for(self, names: Collection[str]) -> Settings:
         """Without what speaks of other components, for evidence that is older than they are."""

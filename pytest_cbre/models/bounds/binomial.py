@@ -29,6 +29,7 @@ def upper_limit(failures: float, demands: float, risk: float) -> float:
     return -math.expm1(-increasing_root(excess, -log_risk / demands))
 
 
+@lru_cache(maxsize=4096)
 def required_demands(failures: float, pfd: float, risk: float) -> int:
     """The fewest demands, ``failures`` among them, whose upper limit is at most ``pfd``."""
     hazard, log_risk = -math.log1p(-pfd), math.log(risk)

@@ -6,13 +6,13 @@ May, "Component-Based Software Reliability Analysis".
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, localcontext
+from typing import ClassVar
 
 from pytest_cbre.models.bounds.binomial import increasing_root, required_demands, upper_limit
-
-MAY_MAX_K = 100
 
 
 def element_count(designs: Iterable[tuple[bool, int | None]]) -> int:
@@ -25,12 +25,15 @@ def element_count(designs: Iterable[tuple[bool, int | None]]) -> int:
 
 
 @dataclass(frozen=True)
-class ClassicalBound:
-    """k times the Clopper-Pearson limit.
+class BoundFormula(ABC):
+    """Turns counts into a bound on the pfd, and a target back into counts.
 
-    A ``sequential`` one spreads the risk over every count of failures, and so holds however often
-    one looks.
+    Every bound goes through ``pfd`` and every required count through ``required``, so a correction
+    that holds for both kinds belongs in those two. A ``sequential`` bound spreads the risk over
+    every count of failures, and so holds however often one looks.
     """
+
+    name: ClassVar[str]  # as the configuration and the JSON report spell it
 
     k: int
     risk: float
@@ -39,21 +42,39 @@ class ClassicalBound:
     def risk_at(self, failures: float) -> float:
         return self.risk / ((failures + 1) * (failures + 2)) if self.sequential else self.risk
 
-    def pfd(self, failures: float, demands: float) -> float:
-        return min(1.0, self.k * upper_limit(failures, demands, self.risk_at(failures)))
+    def pfd(self, failures: float, demands: float, untested_share: float = 0.0) -> float:
+        """The share of use that no demand speaks for is taken to fail."""
+        return min(1.0, untested_share + self._limit(failures, demands))
 
     def required(self, failures: float, target_pfd: float) -> int:
-        return required_demands(failures, target_pfd / self.k, self.risk_at(failures))
+        """The fewest demands, ``failures`` among them, that show the target."""
+        return self._demands_for(failures, target_pfd)
+
+    @abstractmethod
+    def _limit(self, failures: float, demands: float) -> float: ...
+
+    @abstractmethod
+    def _demands_for(self, failures: float, pfd: float) -> int: ...
 
 
-@dataclass(frozen=True)
-class MayBound(ClassicalBound):
-    """May's Bayesian bound, with the classical one's interface. It needs ``applies``."""
+class ClassicalBound(BoundFormula):
+    """k times the Clopper-Pearson limit."""
 
-    def applies(self, failures: float) -> bool:
-        return failures == 0 and self.k <= MAY_MAX_K
+    name = "classical"
 
-    def pfd(self, failures: float, demands: float) -> float:
+    def _limit(self, failures: float, demands: float) -> float:
+        return self.k * upper_limit(failures, demands, self.risk_at(failures))
+
+    def _demands_for(self, failures: float, pfd: float) -> int:
+        return required_demands(failures, pfd / self.k, self.risk_at(failures))
+
+
+class MayBound(BoundFormula):
+    """May's Bayesian bound. It holds only where nothing has failed: ``BoundRule`` sees to that."""
+
+    name = "may"
+
+    def _limit(self, failures: float, demands: float) -> float:
         log_risk = math.log(self.risk_at(0))
         # The sum of the pfds is at least the largest, which makes a close first guess.
         start = -math.expm1(log_risk / (demands + self.k))
@@ -63,22 +84,16 @@ class MayBound(ClassicalBound):
             return 1.0
         return increasing_root(lambda pfd: log_risk - _log_may_tail(self.k, demands, pfd), start)
 
-    def required(self, failures: float, target_pfd: float) -> int:
+    def _demands_for(self, failures: float, pfd: float) -> int:
         log_risk = math.log(self.risk_at(0))
-        if _log_may_tail(self.k, 1, target_pfd) <= log_risk:
+        if _log_may_tail(self.k, 1, pfd) <= log_risk:
             return 1
-        start = super().required(0, target_pfd)
-        return math.ceil(
-            increasing_root(lambda n: log_risk - _log_may_tail(self.k, n, target_pfd), start)
-        )
-
-
-def may_tail(k: int, demands: float, pfd: float) -> float:
-    """The posterior probability that the k pfds sum to more than ``pfd``, with no failure seen."""
-    return math.exp(_log_may_tail(k, demands, pfd))
+        start = required_demands(0, pfd / self.k, self.risk_at(0))
+        return math.ceil(increasing_root(lambda n: log_risk - _log_may_tail(self.k, n, pfd), start))
 
 
 def _log_may_tail(k: int, demands: float, pfd: float) -> float:
+    """ln of the posterior chance that the k pfds sum to more than ``pfd``, with no failure seen."""
     # The terms alternate and reach e^k, so floats fail from about k = 20.
     with localcontext(Context(prec=50 + k // 2, Emin=MIN_EMIN, Emax=MAX_EMAX)):
         power, limit = Decimal(demands) + k, Decimal(pfd)

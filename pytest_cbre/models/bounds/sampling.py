@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pytest_cbre.models.bounds.cbsst import ClassicalBound
+from pytest_cbre.models.bounds.cbsst import BoundFormula
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Supply:
 
 @dataclass(frozen=True)
 class Sample:
+    """The fair sample of use that could be put together from the supplies."""
+
     supplies: Sequence[Supply]
     untested_share: float = 0.0  # of use that no demand speaks for
 
@@ -62,12 +64,12 @@ class Sample:
         )
         return round(failures, 9)
 
-    def pfd_bound(self, bound: ClassicalBound) -> float:
+    def pfd_bound(self, bound: BoundFormula) -> float:
         if not self.demands:
             return 1.0
-        return min(1.0, self.untested_share + bound.pfd(self.failures, self.demands))
+        return bound.pfd(self.failures, self.demands, self.untested_share)
 
-    def required(self, bound: ClassicalBound, target_pfd: float) -> int:
+    def required(self, bound: BoundFormula, target_pfd: float) -> int:
         """The effective demands that reach the target, if all further tests pass."""
         required = bound.required(self.failures, target_pfd)
         # Growing the sample uses more of a well-tested supply, and so more of its failures.

@@ -26,7 +26,7 @@ _DOI_MARGIN = 1.92
 
 
 @dataclass(frozen=True)
-class Fit:
+class ComponentFit:
     """Arrays by part have one more entry, last, for what no component explains."""
 
     doi: float
@@ -72,13 +72,13 @@ class Fit:
         return [np.flatnonzero(self.cause_of == cause) for cause in np.flatnonzero(shared)]
 
 
-def fit_components(seen: Observations, knowledge: Knowledge, doi: float | None) -> Fit:
+def fit_components(seen: Observations, knowledge: Knowledge, doi: float | None) -> ComponentFit:
     """The maximum-likelihood fit. A ``doi`` of None is chosen by likelihood too."""
     fit = _fit_at_best_doi(seen, knowledge) if doi is None else _fit_at(seen, knowledge, doi)
     return _with_hidden_exceptions(seen, fit)
 
 
-def _fit_at_best_doi(seen: Observations, knowledge: Knowledge) -> Fit:
+def _fit_at_best_doi(seen: Observations, knowledge: Knowledge) -> ComponentFit:
     first = _fit_at(seen, knowledge, 1.0)
     if not seen.failed.any():
         return first
@@ -90,7 +90,7 @@ def _fit_at_best_doi(seen: Observations, knowledge: Knowledge) -> Fit:
     return best if best.log_likelihood > first.log_likelihood + _DOI_MARGIN else first
 
 
-def _fit_at(seen: Observations, knowledge: Knowledge, doi: float) -> Fit:
+def _fit_at(seen: Observations, knowledge: Knowledge, doi: float) -> ComponentFit:
     exposure = seen.visits.capped(doi)
     parts = exposure.shape[1]
     traced = np.bincount(exposure.rows, minlength=exposure.shape[0]) > 0
@@ -107,7 +107,7 @@ def _fit_at(seen: Observations, knowledge: Knowledge, doi: float) -> Fit:
         raised[exposure.rows] & (seen.raised_in[exposure.rows] != exposure.columns)
     )
     interrupted, hiding = np.append(others.column_sums(seen.repeats), 0), np.ones(parts + 1)
-    fit = Fit(
+    fit = ComponentFit(
         doi, knowledge, likelihood, cause_of, cause_hazard, placed, met, interrupted, hiding, 0.0
     )
 
@@ -120,7 +120,7 @@ def _fit_at(seen: Observations, knowledge: Knowledge, doi: float) -> Fit:
     return replace(fit, log_likelihood=float(log_likelihood))
 
 
-def _with_hidden_exceptions(seen: Observations, fit: Fit) -> Fit:
+def _with_hidden_exceptions(seen: Observations, fit: ComponentFit) -> ComponentFit:
     raised = seen.failed & (np.append(fit.placed[:-1], 0)[seen.raised_in] > 0)
     if not raised.any():
         return fit

@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from pytest_cbre.models.fit.components import Fit
+from pytest_cbre.models.fit.components import ComponentFit
 from pytest_cbre.models.fit.likelihood import CERTAIN, Likelihood
 from pytest_cbre.models.numerics.sparse import Bools, Floats, Ints, add_up
 from pytest_cbre.models.paths import hazard_of, systematic_sample
@@ -17,7 +17,7 @@ _FAILURES_TO_COMPARE = 1000
 _OVERLAP = 0.8
 
 
-def hazard_samples(fit: Fit, use: Floats) -> Floats:
+def hazard_samples(fit: ComponentFit, use: Floats) -> Floats:
     """Samples by row, with a column for each part and a last one for the unexplained.
 
     The priors are gammas with a total shape of 1, so cutting the code into more components moves
@@ -44,7 +44,9 @@ def hazard_samples(fit: Fit, use: Floats) -> Floats:
     return by_part + _declared_hazards(fit, count, random) + placed * fit.hiding
 
 
-def hazard_intervals(fit: Fit, samples: Floats, confidence: float) -> tuple[Floats, Floats]:
+def hazard_intervals(
+    fit: ComponentFit, samples: Floats, confidence: float
+) -> tuple[Floats, Floats]:
     """The least and the most hazard that each part may have, taken alone.
 
     The shared prior of ``samples`` is right for the system, but would vouch for a component that
@@ -107,7 +109,7 @@ def _takes_over(likelihood: Likelihood, hazard: Floats, tail: float) -> Bools:
 
 
 def _blame(
-    fit: Fit, shapes: Floats, random: np.random.Generator, most_sweeps: int
+    fit: ComponentFit, shapes: Floats, random: np.random.Generator, most_sweeps: int
 ) -> tuple[Floats, Floats]:
     """Gibbs sampling of how many failure events each cause had.
 
@@ -157,7 +159,7 @@ def _pick(chances: Floats, starts: Ints, random: np.random.Generator) -> Ints:
     return picked[picked < np.append(starts[1:], len(chances))]
 
 
-def _declared_hazards(fit: Fit, count: int, random: np.random.Generator) -> Floats:
+def _declared_hazards(fit: ComponentFit, count: int, random: np.random.Generator) -> Floats:
     """Betas for the declared reliabilities that have a variance."""
     hazards = np.tile(np.append(fit.knowledge.hazard, 0), (count, 1))
     vague = np.flatnonzero(fit.knowledge.variance)

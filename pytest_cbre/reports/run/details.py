@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from datetime import datetime, timezone
 
-from pytest_cbre.analysis.run.assessment import Assessment, Bound, ComponentResult, Standing
-from pytest_cbre.models.bounds.cbsst import MAY_MAX_K
+from pytest_cbre.analysis.run.assessment import Assessment, BoundResult, ComponentResult, Standing
 from pytest_cbre.reports.layout import (
     MISSING,
     at_least,
@@ -54,12 +53,10 @@ def model_figures(assessment: Assessment) -> list[tuple[str, str]]:
     if cbre is None or markov is None:
         return []
     deviation = math.sqrt(markov.first_order.variance)
-    may = "does not apply once anything has failed"
-    if cbsst.k > MAY_MAX_K:
-        may = f"does not apply above k = {MAY_MAX_K}"
 
-    def bound(each: Bound) -> str:
-        return f"pfd <= {at_most(each.pfd_bound)}; target needs {each.required:,} (k = {cbsst.k})"
+    def bound(result: BoundResult) -> str:
+        needs = f"target needs {result.required:,} (k = {cbsst.k})"
+        return f"pfd <= {at_most(result.pfd_bound)}; {needs}"
 
     figures = [
         (
@@ -73,7 +70,7 @@ def model_figures(assessment: Assessment) -> list[tuple[str, str]]:
             f"standard deviation {deviation:#.2g})",
         ),
         ("CBSST, worst case", bound(cbsst.classical)),
-        ("CBSST, May's bound", bound(cbsst.may) if cbsst.may else may),
+        ("CBSST, May's bound", bound(cbsst.may) if cbsst.may else cbsst.may_obstacle or ""),
     ]
     if cbre.unattributed < 1:
         figures.append(

@@ -15,7 +15,7 @@ from pytest_cbre.inputs.settings.loading import target_pfd
 from pytest_cbre.inputs.settings.values import Settings
 from pytest_cbre.inputs.tables import Table
 from pytest_cbre.models.bounds.binomial import increasing_root
-from pytest_cbre.models.bounds.cbsst import ClassicalBound, MayBound, element_count
+from pytest_cbre.models.bounds.cbsst import element_count
 
 MAX_DEMANDS = 50_000_000
 
@@ -76,9 +76,7 @@ def _required(target: float, settings: Settings, open_ended: bool) -> int:
     # Which components the draws will enter is not yet known, so every declared one counts.
     designs = [(each.stateful, each.elements) for each in settings.components.values()]
     k = element_count([*designs, (False, None)])
-    may = MayBound(k, 1 - settings.confidence, open_ended)
-    bound = may if settings.bound == "may" and may.applies(0) else None
-    return (bound or ClassicalBound(k, may.risk, open_ended)).required(0, target)
+    return settings.bound_rule(sequential=open_ended).chosen(k, failures=0).required(0, target)
 
 
 def two_sided_z(confidence: float) -> float:

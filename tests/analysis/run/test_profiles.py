@@ -111,7 +111,7 @@ def test_the_estimate_is_for_the_recorded_paths():
 VENDOR = {name: {"evidence": {"demands": 100_000, "failures": 0}} for name in "ab"}
 
 
-def test_outside_evidence_says_nothing_of_the_wiring():
+def test_declared_evidence_says_nothing_of_the_wiring():
     assessment = assessed(cases("ab", 10), components=VENDOR)
     assert assessment.cbsst.effective_demands == 10
     assert assessment.components["a"].lower == pytest.approx(0.01 ** (1 / 100_010))

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pytest_cbre.models.bounds.binomial import required_demands, upper_limit, wilson_half_width
-from pytest_cbre.models.bounds.cbsst import ClassicalBound, MayBound, element_count, may_tail
+from pytest_cbre.models.bounds.cbsst import ClassicalBound, MayBound, _log_may_tail, element_count
+from pytest_cbre.models.bounds.rule import BoundRule
 
 RISKS = st.sampled_from([0.5, 0.05, 0.01, 1e-6])
 
@@ -62,7 +63,7 @@ def test_a_bound_for_every_look_needs_more():
     ],
 )
 def test_mays_tail(k, n, pfd, tail):
-    assert may_tail(k, n, pfd) == pytest.approx(tail, abs=5e-8)
+    assert math.exp(_log_may_tail(k, n, pfd)) == pytest.approx(tail, abs=5e-8)
 
 
 @pytest.mark.parametrize(
@@ -86,7 +87,7 @@ def test_mays_required_counts(k, strict, loose):
 
 
 def test_the_papers_9200_gives_98_percent_under_mays_density():
-    assert 1 - may_tail(2, 9200, 1e-3) == pytest.approx(0.980, abs=5e-4)
+    assert MayBound(2, 1 - 0.9795).pfd(0, 9200) <= 1e-3 <= MayBound(2, 1 - 0.9805).pfd(0, 9200)
 
 
 def test_mays_bound_agrees_with_importance_sampling():
@@ -97,9 +98,11 @@ def test_mays_bound_agrees_with_importance_sampling():
 
 
 def test_mays_bound_needs_no_failure_and_a_small_k():
-    assert MayBound(100, 0.01).applies(0)
-    assert not MayBound(101, 0.01).applies(0)
-    assert not MayBound(1, 0.01).applies(0.5)
+    rule = BoundRule(0.01, prefer_may=True)
+    assert rule.chosen(100, failures=0) == MayBound(100, 0.01)
+    assert rule.chosen(101, failures=0) == ClassicalBound(101, 0.01)
+    assert rule.chosen(1, failures=0.5) == ClassicalBound(1, 0.01)
+    assert BoundRule(0.01).chosen(1, failures=0) == ClassicalBound(1, 0.01)
     assert MayBound(10, 0.01).pfd(0, 3) == 1
 
 

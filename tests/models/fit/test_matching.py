@@ -49,7 +49,7 @@ def test_chance_alone_seldom_brings_matching_in(kind):
     system, random = System(paths, **{kind: {"b": 0.1, "c": 0.05}}), np.random.default_rng(0)
     usage = recording_of({"ab": 9})
     analyses = [analysis_of(system.tested(500, random), usage=usage) for _ in range(30)]
-    assert sum(each.headline.bounds.pool.matched is None for each in analyses) >= 28
+    assert sum(each.headline.bounds.pool.fits.matched is None for each in analyses) >= 28
 
 
 def test_the_interval_for_recorded_use_is_no_narrower_than_its_effective_count_allows():

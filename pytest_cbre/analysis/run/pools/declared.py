@@ -12,7 +12,7 @@ from pytest_cbre.models.fit.observations import Knowledge
 from pytest_cbre.models.numerics.sparse import Floats
 
 
-def outside_evidence(settings: Settings, tested: DemandTable) -> tuple[Floats, Floats]:
+def declared_evidence(settings: Settings, tested: DemandTable) -> tuple[Floats, Floats]:
     """Demands and failures by component. Those given by subdomain are cut to its profile."""
     tallies = np.zeros((2, len(tested.names)))
     use = None

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from pytest_cbre.analysis.run.assessment import PoolResult
-from pytest_cbre.analysis.run.pools.bounds import Bounds
+from pytest_cbre.analysis.run.pools.bounds import SystemBound
 from pytest_cbre.analysis.run.pools.pool import Pool
 from pytest_cbre.analysis.run.pools.table import DemandTable
+from pytest_cbre.analysis.run.pools.use import use_of
 from pytest_cbre.analysis.run.selection.live import Entry, Selection
 from pytest_cbre.evidence import records
 from pytest_cbre.inputs.settings.values import Settings
@@ -21,10 +22,12 @@ _STATISTICAL = "statistical tests"
 
 @dataclass(frozen=True)
 class Headline:
-    bounds: Bounds
+    """The bound that the report leads with, and that of every pool by name."""
+
+    bounds: SystemBound
     statistical: bool
     components: Pool  # all demands of the headline's kind
-    pools: dict[str, Bounds]
+    pools: dict[str, SystemBound]
 
     def results(self) -> list[PoolResult]:
         return [
@@ -45,29 +48,32 @@ class Headline:
 def choose_headline(
     selection: Selection, settings: Settings, names: Sequence[str], usage: DemandTable | None
 ) -> Headline:
-    hollow = frozenset(selection.latest.without_functions)
+    without_functions = frozenset(selection.latest.without_functions)
     current = {run.id for run in selection.current}
 
     def pool_of(live: list[Entry]) -> Pool:
         kind = live[0].demand.kind if live else None
-        stale = [each for each in selection.stale if each.demand.kind == kind]
+        stale = [entry for entry in selection.stale if entry.demand.kind == kind]
         if kind == records.DRAWN:
             # Fresh draws are a fair sample by themselves; only survivors bring a bias.
-            tests = {each.demand.test for each in live}
-            biased = any(each.run.id not in current for each in live)
-            stale = [each for each in stale if biased and (combine or each.demand.test in tests)]
-        return Pool.of(settings, names, hollow, live, stale, usage)
+            tests = {entry.demand.test for entry in live}
+            biased = any(entry.run.id not in current for entry in live)
+            stale = [entry for entry in stale if biased and (combine or entry.demand.test in tests)]
+        use = use_of(settings, DemandTable(live, names), stale, usage)
+        return Pool(settings, use, without_functions)
 
     combine = bool(settings.profile or usage)
-    ordinary = [each for each in selection.live if each.demand.kind == records.TEST]
-    drawn = [each for each in selection.live if each.demand.kind == records.DRAWN]
-    groups = groupby(drawn, lambda each: _STATISTICAL if combine else each.demand.test)
-    statistical = {name: Bounds(pool_of(list(entries))) for name, entries in groups}
-    tests = Bounds(pool_of(ordinary))
+    ordinary = [entry for entry in selection.live if entry.demand.kind == records.TEST]
+    drawn = [entry for entry in selection.live if entry.demand.kind == records.DRAWN]
+    groups = groupby(drawn, lambda entry: _STATISTICAL if combine else entry.demand.test)
+    statistical = {name: SystemBound(pool_of(list(entries))) for name, entries in groups}
+    tests = SystemBound(pool_of(ordinary))
     pools = {_ORDINARY: tests, **statistical} if ordinary else statistical
     if settings.count != "statistical" and (ordinary or not drawn):
         return Headline(tests, False, tests.pool, pools)
-    weakest = max(statistical.values(), key=lambda each: each.pfd, default=Bounds(pool_of([])))
+    weakest = max(
+        statistical.values(), key=lambda bound: bound.pfd, default=SystemBound(pool_of([]))
+    )
     return Headline(weakest, True, pool_of(drawn) if len(statistical) > 1 else weakest.pool, pools)
 
 

@@ -25,7 +25,9 @@ _TIME = np.dtype([("component", "<i2"), ("count", "<i8")])
 _ROWS_IN_A_BLOCK = 5000  # keeps the temporary arrays small
 
 
-class Steps(NamedTuple):
+class StepColumns(NamedTuple):
+    """The steps of many traces, as one array for each field. ``rows`` says whose step it is."""
+
     rows: Ints
     previous: Ints
     caller: Ints
@@ -46,7 +48,7 @@ class DemandTable:
 
     @cached_property
     def failed(self) -> Bools:
-        return np.array([each.demand.failed for each in self.entries], bool)
+        return np.array([entry.demand.failed for entry in self.entries], bool)
 
     @cached_property
     def raised_in(self) -> Ints:
@@ -108,7 +110,7 @@ class DemandTable:
             blocks.append(Sparse(rows, columns, counts, (len(self.entries), size**3)))
         return self._stacked(blocks)
 
-    def steps(self) -> Iterator[Steps]:
+    def steps(self) -> Iterator[StepColumns]:
         """Block by block; a row lies in one block."""
         for rows, steps in self._blocks("steps", _STEP):
             columns = [
@@ -116,7 +118,7 @@ class DemandTable:
             ]
             known = columns[2] != NO_COMPONENT
             previous, caller, component = (column[known] for column in columns)
-            yield Steps(
+            yield StepColumns(
                 rows[known], previous, caller, component, steps["count"][known].astype(float)
             )
 

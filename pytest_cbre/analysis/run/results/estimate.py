@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from pytest_cbre.analysis.run.assessment import Interval, PathEstimate
-from pytest_cbre.analysis.run.pools.bounds import Bounds
+from pytest_cbre.analysis.run.pools.bounds import SystemBound
 from pytest_cbre.analysis.run.pools.pool import Pool
 from pytest_cbre.models.bounds.binomial import upper_limit
-from pytest_cbre.models.fit.components import Fit
+from pytest_cbre.models.fit.components import ComponentFit
 from pytest_cbre.models.fit.posterior import hazard_samples
 from pytest_cbre.models.numerics.sparse import Floats
 from pytest_cbre.models.paths import DOI_GRID, PathModel
@@ -24,18 +24,20 @@ def supposed(pool: Pool, reliabilities: Floats, what_if: Mapping[str, float]) ->
     return changed
 
 
-def reliability_samples(pool: Pool, fit: Fit, what_if: Mapping[str, float]) -> Floats:
+def reliability_samples(pool: Pool, fit: ComponentFit, what_if: Mapping[str, float]) -> Floats:
     """A column for each part, and a last one for R_0."""
-    use = pool.path_observations.visits.capped(fit.doi).column_sums(pool.path_weights)
+    use = pool.fits.path_observations.visits.capped(fit.doi).column_sums(pool.use.path_weights)
     # Nothing is known of an untested component; the share of use that enters it is set apart.
     informed = fit.exposure[:-1] > 0
     samples = hazard_samples(fit, use * informed)
     return supposed(pool, np.exp(-samples), what_if)
 
 
-def path_estimate(bounds: Bounds, what_if: Mapping[str, float], *, by_doi: bool) -> PathEstimate:
+def path_estimate(
+    bounds: SystemBound, what_if: Mapping[str, float], *, by_doi: bool
+) -> PathEstimate:
     pool, sample = bounds.pool, bounds.sample
-    fit, model = pool.system_fit, pool.system_paths
+    fit, model = pool.fits.system, pool.fits.system_paths
     every = supposed(pool, np.exp(-fit.hazard), what_if)
     parts, unattributed = every[:-1], float(every[-1])
 
@@ -48,13 +50,13 @@ def path_estimate(bounds: Bounds, what_if: Mapping[str, float], *, by_doi: bool)
         if_perfect[group] = at(model, np.where(np.isin(np.arange(len(parts)), group), 1, parts))
     low, high = _interval(pool, parts, reliability_samples(pool, fit, what_if))
     reliability = at(model, parts)
-    if pool.recorded:
+    if pool.use.may_differ_from_tests:
         # The model cannot vouch for itself in use that is unlike the tests, so counts widen it.
         count, tail = sample.demands, (1 - pool.settings.confidence) / 2
         failures = count * (1 - reliability) if what_if else sample.failures
         low = min(low, 1 - upper_limit(failures, count, tail))
         high = max(high, upper_limit(count * reliability, count, tail))
-    used = np.flatnonzero(pool.use_shares).tolist()
+    used = np.flatnonzero(pool.use.shares).tolist()
     sensitivity = unattributed * model.sensitivity(parts)
     return PathEstimate(
         reliability=reliability,
@@ -65,17 +67,19 @@ def path_estimate(bounds: Bounds, what_if: Mapping[str, float], *, by_doi: bool)
         doi=fit.doi,
         unattributed=unattributed,
         by_doi=[(doi, at(replace(model, doi=doi), parts)) for doi in (DOI_GRID if by_doi else ())],
-        sensitivity={pool.names[each]: float(sensitivity[each]) for each in used},
-        if_perfect={pool.names[each]: float(if_perfect[each]) for each in used},
+        sensitivity={pool.names[number]: float(sensitivity[number]) for number in used},
+        if_perfect={pool.names[number]: float(if_perfect[number]) for number in used},
     )
 
 
 def _interval(pool: Pool, parts: Floats, samples: Floats) -> Interval:
-    model = pool.system_paths
+    model = pool.fits.system_paths
     system = samples[:, -1] * model.reliability_samples(samples[:, :-1])
     # The paths are a sample as well: another suite would enter the weak components more or less.
     spread = model.path_reliabilities(parts) - model.reliability(parts)
-    variance = (model.weights @ spread**2) * np.sum(pool.path_weights**2 / pool.paths.repeats)
+    variance = (model.weights @ spread**2) * np.sum(
+        pool.use.path_weights**2 / pool.use.paths.repeats
+    )
     failure = np.maximum(1 - system, 0)
     if variance > 0 and (mean := failure.mean()) > 0:
         # A gamma factor has that variance, and cannot take a small pfd below zero.

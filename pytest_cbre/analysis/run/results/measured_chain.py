@@ -34,26 +34,26 @@ class MeasuredChain:
 
     @cached_property
     def _states(self) -> Ints:
-        return np.flatnonzero(self.pool.use_shares)
+        return np.flatnonzero(self.pool.use.shares)
 
     @property
     def names(self) -> list[str]:
-        return [self.pool.names[each] for each in self._states]
+        return [self.pool.names[number] for number in self._states]
 
     def point(self, what_if: Mapping[str, float]) -> Floats:
         """The fitted reliability of a visit to each state, and last R_0."""
-        every = supposed(self.pool, np.exp(-self.pool.visit_fit.hazard), what_if)
+        every = supposed(self.pool, np.exp(-self.pool.fits.per_visit.hazard), what_if)
         return np.append(every[self._states], every[-1])
 
     def chain(self, what_if: Mapping[str, float]) -> Chain:
         pool, flows, states = self.pool, self._flows, self._states
-        samples = reliability_samples(pool, pool.visit_fit, what_if)
-        number = np.cumsum(pool.use_shares > 0) - 1
+        samples = reliability_samples(pool, pool.fits.per_visit, what_if)
+        number = np.cumsum(pool.use.shares > 0) - 1
         edges = flows.transitions
         # Kish's effective counts, which are the plain ones when all weights are equal.
-        weights = pool.path_weights
-        squares = weights**2 / pool.paths.repeats
-        visits = pool.paths.visits
+        weights = pool.use.path_weights
+        squares = weights**2 / pool.use.paths.repeats
+        visits = pool.use.paths.visits
         observations = (
             visits.column_sums(weights)[states] ** 2 / visits.column_sums(squares)[states]
         )
@@ -71,11 +71,11 @@ class MeasuredChain:
         names, flows = self.pool.names, self._flows
         calls = flows.calls
         called = add_up(calls.columns, calls.values, len(names))
-        from_outside = self.pool.paths.visits.column_sums(self.pool.path_weights) - called
+        uncalled = self.pool.use.paths.visits.column_sums(self.pool.use.path_weights) - called
         return Architecture(
             {
-                names[each]: float(from_outside[each])
-                for each in np.flatnonzero(from_outside > 1e-9).tolist()
+                names[number]: float(uncalled[number])
+                for number in np.flatnonzero(uncalled > 1e-9).tolist()
             },
             [
                 (names[caller], names[callee], float(count))
@@ -87,7 +87,7 @@ class MeasuredChain:
 
     @cached_property
     def _flows(self) -> Flows:
-        paths, weights, size = self.pool.paths, self.pool.path_weights, len(self.pool.names)
+        paths, weights, size = self.pool.use.paths, self.pool.use.path_weights, len(self.pool.names)
         starts, ends, restarts, handovers = np.zeros((4, size))
         transitions, calls = [], []
         for rows, previous, caller, component, counts in paths.steps():
@@ -123,7 +123,7 @@ class MeasuredChain:
         edges, calls = self._flows.transitions, self._flows.calls
         reliability = np.ones(len(edges.values))
         declared = self.pool.settings.interfaces.values()
-        for (caller, callee), value in zip(self.pool.interfaces, declared, strict=True):
+        for (caller, callee), value in zip(self.pool.fits.interfaces, declared, strict=True):
             crossings = calls.values @ ((calls.rows == caller) & (calls.columns == callee))
             into = edges.columns == callee
             for chosen in (into & (edges.rows == caller), into & (edges.rows != caller)):

@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from pytest_cbre.analysis.run.assessment import StateAdvice, StateFinding
-from pytest_cbre.analysis.run.pools.bounds import Bounds
+from pytest_cbre.analysis.run.pools.bounds import SystemBound
 from pytest_cbre.analysis.run.pools.pool import Pool
 from pytest_cbre.analysis.run.selection.live import Selection
 from pytest_cbre.errors import CbreError
-from pytest_cbre.models.bounds.cbsst import MAY_MAX_K
 from pytest_cbre.models.intensity import IntensityResult, analyse_intensity
 
 
@@ -27,17 +26,17 @@ def line_coverage(selection: Selection) -> dict[str, float]:
     return {name: marks.count("1") / len(marks) for name, marks in lines.items() if marks}
 
 
-def state_advice(selection: Selection, bounds: Bounds) -> StateAdvice | None:
+def state_advice(selection: Selection, bounds: SystemBound) -> StateAdvice | None:
     watched = [run.state for run in selection.current if run.state is not None]
     if not watched:
         return None
     first = {each["variable"]: each for found in reversed(watched) for each in found}
     findings = [StateFinding(**first[variable]) for variable in sorted(first)]
     k = bounds.elements({finding.component for finding in findings})
-    bound = bounds.chosen if k <= MAY_MAX_K else bounds.classical
+    bound = bounds.rule.chosen(k, bounds.failures)
     with_state, without = (
-        bounds.sample.required(replace(bound, k=each), bounds.pool.settings.target_pfd)
-        for each in (k, 1)
+        bounds.sample.required(replace(bound, k=elements), bounds.pool.settings.target_pfd)
+        for elements in (k, 1)
     )
     return StateAdvice(findings, k, with_state, without)
 
@@ -48,10 +47,10 @@ def intensity_result(pool: Pool, warnings: list[str]) -> IntensityResult | None:
         for name, component in pool.settings.components.items()
         if component.intensity
     }
-    if not declared or not pool.path_weights.any():
+    if not declared or not pool.use.path_weights.any():
         return None
-    paths = pool.paths
-    weights = pool.path_weights * [bool(each.demand.trace.times) for each in paths.entries]
+    paths = pool.use.paths
+    weights = pool.use.path_weights * [bool(entry.demand.trace.times) for entry in paths.entries]
     if not weights.any():
         warnings.append("Failure intensities need each demand's times: run with --cbre-timing.")
         return None
