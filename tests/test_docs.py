@@ -1,5 +1,7 @@
 """The manual's examples run and print what it says, and its links lead somewhere."""
 
+import doctest
+import importlib
 import os
 import re
 import shutil
@@ -10,12 +12,13 @@ from pathlib import Path
 import pytest
 from suites import flowed
 
+import pytest_cbre
 from pytest_cbre import Model
 from pytest_cbre.inputs.settings.loading import load_settings
 from pytest_cbre.plugin import _FLAGS, _REPEATABLE, _SINGLE
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -90,6 +93,28 @@ def test_python_examples_run(page, shell, tmp_path):
     assert "Traceback" not in shell("python page.py")
 
 
+def modules_with_examples():
+    package = Path(pytest_cbre.__file__).parent
+    return [
+        ".".join(path.relative_to(package.parent).with_suffix("").parts).removesuffix(".__init__")
+        for path in sorted(package.rglob("*.py"))
+        if re.search(r"^ *>>> ", path.read_text("utf-8"), re.M)
+    ]
+
+
+@pytest.mark.parametrize("name", modules_with_examples())
+def test_docstring_examples_run(name, shell):
+    """In a process of their own, because a Recorder would trace this one."""
+    examples = [
+        example
+        for docstring in doctest.DocTestFinder().find(importlib.import_module(name))
+        for example in docstring.examples
+    ]
+    assert examples
+    assert [example.source for example in examples if example.options.get(doctest.SKIP)] == []
+    shell(f"pytest -q --doctest-modules --pyargs {name}")
+
+
 @pages_with("toml")
 def test_toml_examples_are_valid(page, tmp_path):
     for text in blocks(page, "toml"):
@@ -114,6 +139,14 @@ def test_links_lead_somewhere(page):
         if not target.exists() or (anchor and anchor not in anchors(target)):
             broken.append(f"{name}#{anchor}")
     assert broken == []
+
+
+@pytest.mark.parametrize("page", ["CONTRIBUTING.md", "docs/architecture.md"])
+def test_the_files_that_contributors_are_sent_to_exist(page):
+    paths = re.findall(r"`([\w./-]+(?:\.py|/))`", (ROOT / page).read_text("utf-8"))
+    homes = (ROOT, ROOT / "pytest_cbre")
+    assert paths
+    assert [path for path in paths if not any((home / path).exists() for home in homes)] == []
 
 
 def test_every_option_is_in_the_manual():

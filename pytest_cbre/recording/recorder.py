@@ -36,9 +36,11 @@ class Recorder:
     each demand is kept with chance 1/n. Starting raises CbreError for bad settings or a file
     that is not one of recordings; after that, nothing raises.
 
-    >>> with Recorder("usage.cbre") as recorder:  # doctest: +SKIP
+    >>> import textwrap
+    >>> with Recorder("usage.cbre", source="textwrap") as recorder:
     ...     with recorder.demand():
-    ...         handle(request)
+    ...         textwrap.wrap("one request", width=8)
+    ['one', 'request']
     """
 
     _by_context = True
