@@ -1,6 +1,11 @@
-PYTHON ?= python3
 VENV ?= .venv
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := $(abspath $(VENV))/Scripts
+else
+PYTHON ?= python3
 BIN := $(abspath $(VENV))/bin
+endif
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard pytest_cbre/tracing/*/*.[ch] pytest_cbre/tracing/*/*.pth)
 
 .PHONY: example test lint
