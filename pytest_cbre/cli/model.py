@@ -11,8 +11,7 @@ from pytest_cbre.cli.destinations import add_report_options, chosen_reports, del
 from pytest_cbre.inputs.tables import degree_of_independence, open_probability, supposed_reliability
 from pytest_cbre.models.design.result import ModelResult
 from pytest_cbre.progress import progress, terminal_descriptor
-from pytest_cbre.reports.design import json_report as model_json
-from pytest_cbre.reports.design import terminal as model_terminal
+from pytest_cbre.reports.design import json_report, terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,9 +58,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _render(kind: str, result: ModelResult, verbose: bool) -> str:
     if kind == "json":
-        return model_json.render(result)
+        return json_report.render(result)
     if kind == "html":
         from pytest_cbre.reports.design.page import render
 
         return render(result)
-    return model_terminal.render(result, verbose=verbose)
+    return terminal.render(result, verbose=verbose)

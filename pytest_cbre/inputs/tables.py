@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Table:
-    """A table and where it stands. Iterating gives its keys."""
+    """A TOML table that knows its file and place, for error messages. Iterating gives its keys."""
 
     content: Mapping[str, Any]
     file: str

@@ -26,7 +26,10 @@ def hazard_of(reliability: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class PathModel:
-    """Weighted paths. A column is any part that can fail: a component or an interface."""
+    """Gives the system's reliability from that of its parts, as a mean over the paths of use.
+
+    A column is any part that can fail: a component or an interface.
+    """
 
     visits: Sparse  # paths by parts
     weights: Floats  # sum to 1

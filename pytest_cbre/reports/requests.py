@@ -17,6 +17,8 @@ _FILE_NAMES = {"json": "cbre.json", "markdown": "cbre.md", "html": "cbre.html"}
 
 
 class ReportRequest(NamedTuple):
+    """A report that the user asked for, as ``KIND[:PATH]``."""
+
     kind: str
     path: Path | None  # None for the terminal
 

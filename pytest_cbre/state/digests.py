@@ -62,7 +62,9 @@ def home_of(value: Any) -> str:
 
 
 class Digester:
-    """Serves one snapshot: it refers to classes, which must not be kept alive any longer.
+    """Reduces a variable's value to a number, so that a change shows without keeping a copy.
+
+    Serves one snapshot: it refers to classes, which must not be kept alive any longer.
 
     What comes from ``fresh_modules`` is left out of containers: their import registered it.
     """

@@ -17,6 +17,8 @@ _BOOKKEEPING = frozenset({"_abc_impl", "_value2member_map_", "_member_map_"})
 
 
 class _Module(NamedTuple):
+    """An imported module whose variables are watched, and the components that it belongs to."""
+
     placement: Placement
     namespace: dict[str, Any]
 
@@ -27,6 +29,8 @@ _ABSENT: _Reading = (NO_COMPONENT, 0, 0)
 
 
 class StateWatcher:
+    """Finds state that outlives a test, by comparing digests of variables before and after it."""
+
     def __init__(self, components: ComponentMap) -> None:
         self._components = components
         self._reported: set[str] = set()

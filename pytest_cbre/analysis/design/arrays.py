@@ -12,7 +12,7 @@ import numpy as np
 from pytest_cbre.analysis.intensity_curves import intensity_curve
 from pytest_cbre.errors import CbreError
 from pytest_cbre.inputs.model_file.reader import ModelSettings
-from pytest_cbre.inputs.model_file.rows import Row
+from pytest_cbre.inputs.model_file.rows import ProbabilityRow
 from pytest_cbre.inputs.tables import Table
 from pytest_cbre.models.design.paths import ListedPaths
 from pytest_cbre.models.design.result import Design
@@ -47,7 +47,7 @@ def build_design(model: ModelSettings, table: Table) -> Design:
     return Design(names, betas, chain, paths, model.doi, curves, seconds)
 
 
-def _declared_chain(model: ModelSettings, start: Row, betas: Betas) -> Chain:
+def _declared_chain(model: ModelSettings, start: ProbabilityRow, betas: Betas) -> Chain:
     number = {name: place for place, name in enumerate(model.components)}
     rows = [component.next for component in model.components.values()]
     entries = {

@@ -15,6 +15,8 @@ Interval = tuple[float, float]
 
 @dataclass(frozen=True)
 class Counts:
+    """How many demands count towards the headline, and how many were left out, by reason."""
+
     total: int
     failed: int  # with the xfailed, unless they are ignored
     xfailed: int
@@ -29,6 +31,8 @@ class Counts:
 
 @dataclass(frozen=True)
 class ComponentResult:
+    """One component's row: the demands that entered it, its estimate and its bound."""
+
     demands: int
     failed: int
     raised: int  # failures whose traceback ends here
@@ -49,6 +53,8 @@ class ComponentResult:
 
 @dataclass(frozen=True)
 class PathEstimate:
+    """The system's likeliest reliability, from the fitted components and the paths (CBRE)."""
+
     reliability: float
     interval: Interval
     doi: float
@@ -60,6 +66,8 @@ class PathEstimate:
 
 @dataclass(frozen=True)
 class SubsystemResult:
+    """The figures for a named set of components, from the demands that entered any of them."""
+
     demands: int
     failed: int
     reliability: float | None
@@ -68,6 +76,8 @@ class SubsystemResult:
 
 @dataclass(frozen=True)
 class BoundResult:
+    """What one kind of bound shows today, and how many demands it needs to show the target."""
+
     pfd_bound: float
     required: int  # effective demands
     more: int
@@ -83,6 +93,8 @@ class Place:
 
 @dataclass(frozen=True)
 class Cbsst:
+    """The system's bounds, and the sample behind them (component-based statistical testing)."""
+
     k: int
     effective_demands: float
     effective_failures: float
@@ -100,6 +112,8 @@ class Cbsst:
 
 @dataclass(frozen=True)
 class Plan:
+    """Where further tests should go, and the bound that they would give."""
+
     tests: int
     budget: int | None  # None when the plan is for the target
     lower: float  # if all pass
@@ -108,6 +122,8 @@ class Plan:
 
 @dataclass(frozen=True)
 class SubdomainResult:
+    """One subdomain of the profile: its share of use, its demands and those that it lacks."""
+
     weight: float
     demands: int
     failed: int
@@ -116,6 +132,8 @@ class SubdomainResult:
 
 @dataclass(frozen=True)
 class Profile:
+    """How the tests fall into the subdomains of a declared profile."""
+
     subdomains: Mapping[str, SubdomainResult]
     unassigned: Sequence[str]  # tests in no subdomain
     unassigned_failed: Sequence[str]
@@ -137,6 +155,8 @@ class PoolResult:
 
 @dataclass(frozen=True)
 class ComponentGate:
+    """Whether one component's bound reaches its own ``fail_under``."""
+
     threshold: float
     value: float
     passed: bool
@@ -144,6 +164,8 @@ class ComponentGate:
 
 @dataclass(frozen=True)
 class Gate:
+    """The verdict on ``fail_under``, which decides the exit code."""
+
     threshold: float | None  # None when only components are gated
     value: float | None
     passed: bool
@@ -154,6 +176,8 @@ class Gate:
 
 @dataclass(frozen=True)
 class StateFinding:
+    """A variable that a test left changed, which suggests that its component keeps state."""
+
     component: str
     variable: str
     test: str
@@ -161,6 +185,8 @@ class StateFinding:
 
 @dataclass(frozen=True)
 class StateAdvice:
+    """The state that was found, and how many demands the target needs with and without it."""
+
     findings: Sequence[StateFinding]
     k: int  # if every component here were declared stateful
     required: int
@@ -169,7 +195,7 @@ class StateAdvice:
 
 @dataclass(frozen=True)
 class Architecture:
-    """Visits in a mean demand."""
+    """The measured call graph, to be drawn. Its counts are those of a mean demand."""
 
     starts: Mapping[str, float]
     calls: Sequence[tuple[str, str, float]]  # caller, callee, count
@@ -177,6 +203,8 @@ class Architecture:
 
 @dataclass(frozen=True)
 class TrendPoint:
+    """The headline as it stood after one of the stored runs."""
+
     run: int  # from 1
     started: float
     demands: int
@@ -186,6 +214,8 @@ class TrendPoint:
 
 @dataclass(frozen=True)
 class Standing:
+    """The figures of the system or a component that are compared with a baseline."""
+
     demands: int
     failed: int
     reliability: float | None
@@ -204,6 +234,8 @@ class Baseline:
 
 @dataclass(frozen=True)
 class Assessment:
+    """All that is known of a project's reliability. Each report shows a part of it."""
+
     gaps: Sequence[str]  # why the evidence is incomplete
     tracer: str
     confidence: float

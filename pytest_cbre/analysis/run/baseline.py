@@ -26,8 +26,8 @@ def _from_data(path: Path, present: Analysis) -> Baseline:
     old = Analysis(runs, settings, present.recordings).assess()
     reliability = old.cbre.reliability if old.cbre else None
     components = {
-        name: Standing(each.demands, each.failed, each.reliability, each.lower)
-        for name, each in old.components.items()
+        name: Standing(component.demands, component.failed, component.reliability, component.lower)
+        for name, component in old.components.items()
     }
     system = Standing(old.demands.total, old.demands.failed, reliability, old.lower)
     return Baseline(old.confidence, not old.gaps, system, components)
@@ -43,7 +43,7 @@ def _from_report(path: Path) -> Baseline:
             "reliability": old["cbre"] and old["cbre"]["reliability"],
             "lower": old["lower"] or 0,
         }
-        components = {name: _standing(each) for name, each in old["components"].items()}
+        components = {name: _standing(part) for name, part in old["components"].items()}
         confidence = tables.probability(old["confidence"])
         return Baseline(confidence, bool(old["complete"]), _standing(system), components)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:

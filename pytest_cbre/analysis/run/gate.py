@@ -55,5 +55,5 @@ def apply_gate(
     more = None
     if value is not None and threshold is not None and not reached and threshold < 1:
         more = bounds.sample.more_for(bounds.sample.required(bounds.chosen, 1 - threshold))
-    passed = reached and not obstacles and all(each.passed for each in by_component.values())
+    passed = reached and not obstacles and all(verdict.passed for verdict in by_component.values())
     return Gate(threshold, value, passed, obstacles, by_component, more)

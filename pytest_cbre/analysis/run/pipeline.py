@@ -37,7 +37,10 @@ _POINTS_IN_THE_TREND = 12
 
 @dataclass(frozen=True)
 class Analysis:
-    """``runs`` are test runs, oldest first, and ``recordings`` the usage to estimate for."""
+    """Turns stored evidence and the settings into an ``Assessment``.
+
+    ``runs`` are test runs, oldest first, and ``recordings`` the usage to estimate for.
+    """
 
     runs: Sequence[Run]
     settings: Settings

@@ -10,7 +10,12 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from pytest_cbre.inputs.intensity import IntensitySettings, duration, read_intensity
-from pytest_cbre.inputs.model_file.rows import Row, read_row, read_variance, unknown_component
+from pytest_cbre.inputs.model_file.rows import (
+    ProbabilityRow,
+    read_row,
+    read_variance,
+    unknown_component,
+)
 from pytest_cbre.inputs.tables import (
     Table,
     degree_of_independence,
@@ -22,22 +27,28 @@ from pytest_cbre.inputs.tables import (
 
 @dataclass(frozen=True)
 class ModelComponent:
+    """One entry of a model file's ``[components]``."""
+
     reliability: float | None  # None takes it from the intensity
     variance: float
-    next: Row
+    next: ProbabilityRow
     intensity: IntensitySettings | None
     visit_seconds: float
 
 
 class ModelPath(NamedTuple):
+    """One entry of a model file's ``paths``: the components visited, and how often it is taken."""
+
     trace: tuple[str, ...]
     weight: float
 
 
 @dataclass(frozen=True)
 class ModelSettings:
+    """A model file's content, checked: either a chain with a start, or a list of paths."""
+
     components: Mapping[str, ModelComponent]
-    start: Row | None  # None for a list of paths
+    start: ProbabilityRow | None  # None for a list of paths
     paths: tuple[ModelPath, ...]
     interfaces: Mapping[tuple[str, str], float]
     doi: float
@@ -95,12 +106,12 @@ def _component(table: Table, names: Collection[str]) -> ModelComponent:
     )
 
 
-def _start(table: Table, names: Collection[str]) -> Row:
+def _start(table: Table, names: Collection[str]) -> ProbabilityRow:
     start = table.content["start"]
     if isinstance(start, str):
         if start not in names:
             raise table.error("start", unknown_component(start, names))
-        return Row({start: 1.0}, 0.0)
+        return ProbabilityRow({start: 1.0}, 0.0)
     if not isinstance(start, dict):
         raise table.error("start", f"must be a name or a table of probabilities, not {start!r}")
     row = read_row(table.table("start"), names)

@@ -14,7 +14,9 @@ _SUM_TOLERANCE = 1e-12  # for floating point only
 
 
 @dataclass(frozen=True)
-class Row:
+class ProbabilityRow:
+    """Where a run goes next. The higher the Dirichlet ``concentration``, the surer that is."""
+
     probabilities: Mapping[str, float]  # those above 0
     rest: float  # the chance of ending
     concentration: float = math.inf
@@ -34,7 +36,7 @@ def read_variance(table: Table, mean: float) -> float:
     return variance
 
 
-def read_row(table: Table, names: Collection[str]) -> Row:
+def read_row(table: Table, names: Collection[str]) -> ProbabilityRow:
     probabilities, variances = {}, {}
     for name in table:
         entry = table.content[name]
@@ -51,7 +53,7 @@ def read_row(table: Table, names: Collection[str]) -> Row:
     total = math.fsum(probabilities.values())
     if total > 1 + _SUM_TOLERANCE:
         raise table.error(None, f"the probabilities sum to {total:.13g}, which is above 1")
-    return Row(
+    return ProbabilityRow(
         {name: value for name, value in probabilities.items() if value},
         1 - total if total < 1 - _SUM_TOLERANCE else 0.0,
         _concentration(table, probabilities, variances),

@@ -1,4 +1,9 @@
-"""A model's description as TOML, laid out for editing."""
+"""A model's description as TOML, laid out for editing.
+
+The standard library only reads TOML. tomlkit writes it, but would be one more dependency in every
+user's test environment, and the layout (a line for each path and each ``next.name``) would still
+have to be built entry by entry. A model holds only strings, numbers, lists and tables.
+"""
 
 from __future__ import annotations
 

@@ -177,4 +177,7 @@ def _read_profile(table: Table) -> dict[str, Subdomain]:
     for name, subdomain in subdomains.items():
         if subdomain.weight / total < 1e-12:
             raise table.error(name, "has less than 1e-12 of the whole weight")
-    return {name: replace(each, weight=each.weight / total) for name, each in subdomains.items()}
+    return {
+        name: replace(subdomain, weight=subdomain.weight / total)
+        for name, subdomain in subdomains.items()
+    }

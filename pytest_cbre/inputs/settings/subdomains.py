@@ -12,7 +12,10 @@ from pytest_cbre.text import suggestion
 
 
 class SubdomainMatcher:
-    """A marker decides; else the most specific glob, the one with most literal characters."""
+    """Says which subdomain of the profile a test belongs to.
+
+    A marker decides; else the most specific glob, the one with most literal characters.
+    """
 
     def __init__(self, profile: Mapping[str, Subdomain]) -> None:
         self._profile = profile

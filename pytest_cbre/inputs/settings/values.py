@@ -12,6 +12,8 @@ from pytest_cbre.models.bounds.rule import BoundRule
 
 
 class DemandCounts(NamedTuple):
+    """Evidence from outside the suite, such as a vendor's tests."""
+
     demands: float
     failures: float
 
@@ -38,12 +40,16 @@ class ComponentSettings:
 
 @dataclass(frozen=True)
 class Subdomain:
+    """One entry of the profile: a kind of use, its share, and the tests that stand for it."""
+
     weight: float  # normalised
     tests: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The project's configuration, checked, with the defaults filled in."""
+
     table: Table = field(default_factory=lambda: Table({}, "the configuration"))  # as written
     source: tuple[str, ...] = ()
     omit: tuple[str, ...] = ()
@@ -72,7 +78,9 @@ class Settings:
         known = set(names)
         return replace(
             self,
-            components={name: each for name, each in self.components.items() if name in known},
+            components={
+                name: component for name, component in self.components.items() if name in known
+            },
             interfaces={ends: r for ends, r in self.interfaces.items() if known.issuperset(ends)},
             subsystems={},
         )

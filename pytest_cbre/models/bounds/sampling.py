@@ -100,8 +100,10 @@ def _more_within(supplies: Sequence[Supply], effective_demands: float) -> int:
 
     Tests aimed at one component each need the sum; tests drawn like real use fill all at once.
     """
-    aimed = sum(each.more_for(effective_demands) for each in supplies if each.component is not None)
-    whole = [each for each in supplies if each.component is None]
+    aimed = sum(
+        supply.more_for(effective_demands) for supply in supplies if supply.component is not None
+    )
+    whole = [supply for supply in supplies if supply.component is None]
     if not whole:
         return aimed
     scarcest = min(supply.worth for supply in supplies)

@@ -20,6 +20,8 @@ _MOST_DRAWS, _DRAWN_VALUES = 10_000, 4_000_000
 
 @dataclass(frozen=True)
 class ListedPaths:
+    """The paths that a model lists one by one, with the share of use that takes each."""
+
     visits: Sparse  # paths by parts: the components, then the interfaces
     weights: Floats
     interfaces: Floats
@@ -44,7 +46,10 @@ class PathResult:
 
 
 class PathEstimator:
-    """Paths with the reliabilities of their components. ``markov`` is the chain's own figure."""
+    """Computes the path-based estimate of a design.
+
+    Paths with the reliabilities of their components. ``markov`` is the chain's own figure.
+    """
 
     def __init__(self, paths: ListedPaths | ChainPaths, components: Betas, markov: float) -> None:
         self._paths, self._markov = paths, markov

@@ -20,6 +20,8 @@ from pytest_cbre.models.numerics.sparse import Floats
 
 @dataclass(frozen=True)
 class Design:
+    """A model as arrays, ready to be solved. Components are in the order of ``names``."""
+
     names: tuple[str, ...]
     components: Betas
     chain: Chain

@@ -25,9 +25,14 @@ from pytest_cbre.models.paths import DOI_GRID, hazard_of
 _DOI_MARGIN = 1.92
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ComponentFit:
-    """Arrays by part have one more entry, last, for what no component explains."""
+    """How likely each part is to fail, as far as one set of demands can tell.
+
+    A part is a component or a declared interface. Its hazard is -ln of its reliability, so that
+    hazards add up along a path. Arrays by part have one more entry, last, for what no component
+    explains.
+    """
 
     doi: float
     knowledge: Knowledge
@@ -106,9 +111,17 @@ def _fit_at(seen: Observations, knowledge: Knowledge, doi: float) -> ComponentFi
     others = exposure.where(
         raised[exposure.rows] & (seen.raised_in[exposure.rows] != exposure.columns)
     )
-    interrupted, hiding = np.append(others.column_sums(seen.repeats), 0), np.ones(parts + 1)
     fit = ComponentFit(
-        doi, knowledge, likelihood, cause_of, cause_hazard, placed, met, interrupted, hiding, 0.0
+        doi=doi,
+        knowledge=knowledge,
+        likelihood=likelihood,
+        cause_of=cause_of,
+        cause_hazard=cause_hazard,
+        placed=placed,
+        exposure=met,
+        interrupted=np.append(others.column_sums(seen.repeats), 0),
+        hiding=np.ones(parts + 1),
+        log_likelihood=0.0,  # needs the hazards, and is filled in below
     )
 
     passes = np.where(seen.failed, 0, seen.repeats)
@@ -121,6 +134,13 @@ def _fit_at(seen: Observations, knowledge: Knowledge, doi: float) -> ComponentFi
 
 
 def _with_hidden_exceptions(seen: Observations, fit: ComponentFit) -> ComponentFit:
+    """The fit, with ``hiding`` set for the parts whose exceptions are undercounted.
+
+    A demand ends at its first exception, and so hides any that would have followed. Exceptions
+    over visits is then too low for a part that is visited repeatedly, or whose demands another
+    part's exception ended. Those hazards are raised by one factor, until whole paths would raise
+    as often as the demands did.
+    """
     raised = seen.failed & (np.append(fit.placed[:-1], 0)[seen.raised_in] > 0)
     if not raised.any():
         return fit
@@ -145,7 +165,13 @@ def _with_hidden_exceptions(seen: Observations, fit: ComponentFit) -> ComponentF
 def _wrong_results(
     seen: Observations, knowledge: Knowledge, wrong: Ints
 ) -> tuple[Likelihood, Ints]:
-    """``seen.visits`` is capped at the DOI. The last cause is the unexplained part."""
+    """The likelihood of the failures that have no certain place, and each part's cause in it.
+
+    Such a failure accuses every fitted part on its trace, and a pass speaks for every part on its
+    own. Parts that the passes cannot tell apart are merged into one cause, whose exposure is the
+    mean of its members' in that failure. The last cause is the unexplained part, which every
+    demand meets once. ``seen.visits`` is capped at the DOI.
+    """
     passes = np.where(seen.failed, 0, seen.repeats)
     survived = np.where(knowledge.fitted, seen.visits.column_sums(passes) + knowledge.passes, 0)
     failures = seen.visits.take_rows(wrong)

@@ -17,7 +17,10 @@ _MOST_IN_A_STEP = 400
 
 @dataclass(frozen=True)
 class Likelihood:
-    """Passes matter only through their total exposure, so only failures have rows."""
+    """How well a set of hazards explains the outcomes, and the search for the best set.
+
+    Passes matter only through their total exposure, so only failures have rows.
+    """
 
     failures: Sparse  # each failure's exposure to each cause
     repeats: Floats
@@ -59,7 +62,14 @@ class Likelihood:
         return 1 / np.expm1(np.clip(self._totals(hazard), 1e-100, CERTAIN))
 
     def _climb(self) -> Floats:
-        """Expectation-maximisation from an even start, then damped Newton steps."""
+        """The hazards at the maximum, none of them below zero.
+
+        The log-likelihood is concave, so any climb reaches the top. Expectation-maximisation is
+        safe from an even start, but crawls where causes nearly always run together, so it only
+        warms up. Newton's steps finish, damped after Levenberg and Marquardt: a step that gains
+        nothing is tried again with more damping. A hazard at zero stays there while its gradient
+        points down, and only the steepest few hundred move at once, which keeps the matrix small.
+        """
         in_failures = self.failures.column_sums(self.repeats)
         exposure = self.survived + in_failures
         hazard = np.full(len(exposure), self.repeats.sum() / exposure.sum())

@@ -12,7 +12,10 @@ from pytest_cbre.models.paths import hazard_of
 
 @dataclass(frozen=True)
 class Observations:
-    """Demands by row. A column is any part that can fail: a component or an interface."""
+    """The outcomes and visits that a fit learns from.
+
+    Demands by row. A column is any part that can fail: a component or an interface.
+    """
 
     visits: Sparse
     repeats: Floats

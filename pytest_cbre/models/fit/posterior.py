@@ -113,6 +113,11 @@ def _blame(
 ) -> tuple[Floats, Floats]:
     """Gibbs sampling of how many failure events each cause had.
 
+    Think of each cause as striking at random, at its hazard, while a demand runs through it; a
+    demand fails if it is struck at least once. Were the strikes known, each hazard would have a
+    gamma posterior. Were the hazards known, the strikes behind each failure could be drawn. Each
+    sweep does one and then the other, and the first tenth of the sweeps is dropped.
+
     Gives gamma variates with those counts as shapes, and the rates: with a variate of the prior's
     shape added, their quotient is a sample of the hazard.
     """

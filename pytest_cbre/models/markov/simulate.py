@@ -15,6 +15,8 @@ _MOST_WALKED_STEPS = 20_000  # in one run
 
 
 class Runs(NamedTuple):
+    """Simulated runs through a chain, as counts of the steps that each took."""
+
     taken: Sparse  # runs by steps
     cut: Ints  # the runs that were stopped early
     cut_at: Ints  # the state that each of those had reached

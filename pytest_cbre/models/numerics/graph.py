@@ -1,4 +1,8 @@
-"""Which states of a chain lead to which."""
+"""Which states of a chain lead to which.
+
+scipy.sparse.csgraph could answer this. But every pytest report builds a chain, and importing SciPy
+would cost far more time than these searches do.
+"""
 
 from __future__ import annotations
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pytest_cbre.models.design.result import ModelResult
 from pytest_cbre.reports.design import words
-from pytest_cbre.reports.figures import panels as model_panels
+from pytest_cbre.reports.figures import panels
 from pytest_cbre.reports.figures.numbers import amount, figure
 from pytest_cbre.reports.html.graph import Node, build_graph
 from pytest_cbre.reports.html.graph_layout import Edge
@@ -20,20 +20,20 @@ def render(result: ModelResult) -> str:
 def _page(result: ModelResult) -> Page:
     cbre = result.cbre
     meaning = "If perfect is the system's reliability, were that component never to fail."
-    panels = [
+    shown = [
         _architecture(result),
         Panel(words.component_table(result)._replace(after=[meaning]), wide=True),
-        model_panels.sensitivity_panel(cbre.sensitivity),
-        model_panels.variance_panel(result.markov),
-        model_panels.doi_panel(cbre.by_doi, cbre.doi, cbre.reliability),
+        panels.sensitivity_panel(cbre.sensitivity),
+        panels.variance_panel(result.markov),
+        panels.doi_panel(cbre.by_doi, cbre.doi, cbre.reliability),
         _models(result),
-        model_panels.intensity_panel(result.intensity),
+        panels.intensity_panel(result.intensity),
         warning_panel(result.warnings),
     ]
     return Page(
         "Reliability of a model",
         words.answer(result),
-        [panel for panel in panels if panel],
+        [panel for panel in shown if panel],
         words.CAVEAT,
     )
 
@@ -67,4 +67,4 @@ def _models(result: ModelResult) -> Panel:
         ("CBRE, path-based", f"{figure(cbre.reliability)} (DOI {cbre.doi:g}{source})"),
         ("Markov model", figure(result.markov.reliability)),
     ]
-    return model_panels.models_panel(facts, result.markov, result.confidence, ())
+    return panels.models_panel(facts, result.markov, result.confidence, ())

@@ -24,6 +24,8 @@ _POINTS_AN_INCH, _DIGIT_WIDTH = 72, 7.7
 
 
 class Canvas:
+    """One plot being drawn. It collects the legend, which the page sets as text."""
+
     def __init__(self, figure: Figure, height: float) -> None:
         self.axes, self._figure, self._height = figure.add_subplot(), figure, height
         self.legend: list[Key] = []

@@ -23,6 +23,8 @@ _LABEL_HEIGHT, _SMALLEST_RADIUS = 30, 6
 
 
 class Screen(NamedTuple):
+    """A size of display, and how much of the graph fits on it."""
+
     name: str
     width: float
     columns: int
@@ -34,6 +36,8 @@ _SCREENS = (Screen("desk", 1040, 9, 120, 22), Screen("phone", 330, 3, 30, 16))
 
 
 class Node(NamedTuple):
+    """A component to draw, before it has a place."""
+
     name: str
     use: float
     reliability: float | None
@@ -42,6 +46,8 @@ class Node(NamedTuple):
 
 
 class Circle(NamedTuple):
+    """A node at its place in one drawing."""
+
     node: Node
     x: float
     y: float
@@ -51,6 +57,8 @@ class Circle(NamedTuple):
 
 
 class Arrow(NamedTuple):
+    """An edge in one drawing. A ``minor`` one is hidden until one of its nodes is chosen."""
+
     source: int  # the places of its circles in the drawing
     target: int
     path: str
@@ -59,6 +67,8 @@ class Arrow(NamedTuple):
 
 
 class Drawing(NamedTuple):
+    """The graph as laid out for one screen, with notes on what did not fit."""
+
     screen: str
     width: float
     height: float
@@ -68,6 +78,8 @@ class Drawing(NamedTuple):
 
 
 class Graph(NamedTuple):
+    """The drawings for every screen, with the colour scale and the notes that they share."""
+
     drawings: Sequence[Drawing]
     colour_meaning: str
     scale: Sequence[tuple[str, str]]  # colours and what they stand for

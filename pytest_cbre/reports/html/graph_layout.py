@@ -12,6 +12,8 @@ import numpy as np
 
 
 class Edge(NamedTuple):
+    """A call or transition between two nodes. The heavier, the sooner it shapes the layout."""
+
     source: str
     target: str
     weight: float
@@ -20,7 +22,10 @@ class Edge(NamedTuple):
 def spanning_forest(
     names: Sequence[str], edges: Sequence[Edge], starts: Mapping[str, float]
 ) -> dict[str, str | None]:
-    """Each node's parent, parents first. Trees grow from the busiest entries by heaviest edges."""
+    """Each node's parent, parents first. Trees grow from the busiest entries by heaviest edges.
+
+    The spanning tree of scipy.sparse.csgraph would not do: it ignores which way an edge points.
+    """
     leaving = defaultdict(list)
     for source, target, weight in edges:
         leaving[source].append((-weight, source, target))

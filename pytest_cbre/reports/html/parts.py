@@ -22,6 +22,8 @@ class Key(NamedTuple):
 
 
 class Plot(NamedTuple):
+    """A finished plot, ready to be set in a panel."""
+
     svg: str  # markup
     alternative: str  # what it shows, for those who cannot see it
     legend: Sequence[Key] = ()
@@ -29,6 +31,8 @@ class Plot(NamedTuple):
 
 @dataclass(frozen=True)
 class Panel:
+    """One box on the page: a section's text and table, with a plot or a graph if it has one."""
+
     section: Section
     plot: Plot | None = None
     graph: Graph | None = None
@@ -40,12 +44,16 @@ class Panel:
 
 
 class Verdict(NamedTuple):
+    """Whether the gate passed, and why."""
+
     passed: bool
     sentences: Sequence[str]
 
 
 @dataclass(frozen=True)
 class Page:
+    """A whole report: the answer at the top, and the panels under it."""
+
     title: str
     answer: Sequence[str]  # the first sentence is the headline
     panels: Sequence[Panel]

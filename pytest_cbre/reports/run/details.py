@@ -27,23 +27,23 @@ def component_table(assessment: Assessment) -> Section:
     rows = [
         [
             name,
-            f"{each.demands:,}"
-            + (f"+{each.evidence_demands:,.0f}" if each.evidence_demands else ""),
-            f"{each.failed:,}",
-            f"{each.visits:,}",
-            estimate(each.reliability),
-            at_least(each.lower),
-            f"{each.more_demands:,}",
+            f"{component.demands:,}"
+            + (f"+{component.evidence_demands:,.0f}" if component.evidence_demands else ""),
+            f"{component.failed:,}",
+            f"{component.visits:,}",
+            estimate(component.reliability),
+            at_least(component.lower),
+            f"{component.more_demands:,}",
         ]
-        for name, each in assessment.components.items()
-        if is_listed(each)
+        for name, component in assessment.components.items()
+        if is_listed(component)
     ]
-    listed = [each for each in assessment.components.values() if is_listed(each)]
-    if any(each.coverage is not None for each in listed):
+    listed = [component for component in assessment.components.values() if is_listed(component)]
+    if any(component.coverage is not None for component in listed):
         # In place of the visits, to stay within the terminal's width.
         header[3] = "Coverage"
-        for row, each in zip(rows, listed, strict=True):
-            row[3] = covered(each.coverage)
+        for row, component in zip(rows, listed, strict=True):
+            row[3] = covered(component.coverage)
     return Section("Components", header=header, rows=rows)
 
 
@@ -119,15 +119,15 @@ def _changes(assessment: Assessment, most: int) -> Section | None:
     return Section(title, (), header, rows) if rows else None
 
 
-def _compared(each: Standing | ComponentResult | None) -> list[str]:
-    return [f"{each.demands:,}", f"{each.failed:,}", at_least(each.lower)] if each else []
+def _compared(part: Standing | ComponentResult | None) -> list[str]:
+    return [f"{part.demands:,}", f"{part.failed:,}", at_least(part.lower)] if part else []
 
 
 def _coverage(assessment: Assessment, most: int) -> Section | None:
     flagged = [
-        f"{name} ({covered(each.coverage)})"
-        for name, each in assessment.components.items()
-        if each.mostly_unexecuted
+        f"{name} ({covered(component.coverage)})"
+        for name, component in assessment.components.items()
+        if component.mostly_unexecuted
     ]
     text = "A high bound, but most lines never ran, and it says nothing of those"
     return Section("Coverage", [f"{text}: {listing(flagged, most)}"]) if flagged else None
@@ -164,15 +164,15 @@ def _profile(assessment: Assessment, most: int) -> Section | None:
     rows = [
         [
             name,
-            share(each.weight),
-            f"{each.demands:,}",
-            f"{each.failed:,}",
-            f"{each.more_demands:,}",
+            share(subdomain.weight),
+            f"{subdomain.demands:,}",
+            f"{subdomain.failed:,}",
+            f"{subdomain.more_demands:,}",
         ]
-        for name, each in profile.subdomains.items()
+        for name, subdomain in profile.subdomains.items()
     ]
     after = []
-    if empty := [name for name, each in profile.subdomains.items() if not each.demands]:
+    if empty := [name for name, subdomain in profile.subdomains.items() if not subdomain.demands]:
         after.append(f"Subdomains with no tests: {listing(empty, most)}")
     if outside := profile.unassigned:
         tests = counted(len(outside), "test")
@@ -187,7 +187,10 @@ def _usage(assessment: Assessment, most: int) -> Section | None:
         return None
     listed = [pair for pair in assessment.components.items() if is_listed(pair[1])]
     listed.sort(key=lambda pair: pair[1].test_share - pair[1].use_share)
-    rows = [[name, share(each.use_share), share(each.test_share)] for name, each in listed]
+    rows = [
+        [name, share(component.use_share), share(component.test_share)]
+        for name, component in listed
+    ]
     return Section("Use against tests", (), ["Component", "Share of use", "Share of tests"], rows)
 
 
@@ -195,12 +198,12 @@ def _subsystems(assessment: Assessment, most: int) -> Section | None:
     rows = [
         [
             name,
-            f"{each.demands:,}",
-            f"{each.failed:,}",
-            estimate(each.reliability),
-            at_least(each.lower),
+            f"{subsystem.demands:,}",
+            f"{subsystem.failed:,}",
+            estimate(subsystem.reliability),
+            at_least(subsystem.lower),
         ]
-        for name, each in assessment.subsystems.items()
+        for name, subsystem in assessment.subsystems.items()
     ]
     header = ["Subsystem", f"{unit(assessment).title()}s", "Failed", "Reliability", "At least"]
     return Section("Subsystems", (), header, rows) if rows else None
@@ -224,10 +227,10 @@ def _state(assessment: Assessment, most: int) -> Section | None:
         return None
     if not state.findings:
         return Section("State", ["No state was seen to survive from one test to the next."])
-    found = [f"- {each.variable}, first changed by {each.test}" for each in state.findings]
+    found = [f"- {finding.variable}, first changed by {finding.test}" for finding in state.findings]
     if len(found) > most:
         found[most:] = [f"- and {len(found) - most:,} more"]
-    components = sorted({each.component for each in state.findings})
+    components = sorted({finding.component for finding in state.findings})
     advice = (
         f"If another component reads it, declare stateful = true for {listing(components, most)}: "
         f"k would be {state.k} and the target would need {state.required:,} tests, against "

@@ -40,25 +40,25 @@ def document(assessment: Assessment) -> dict[str, Any]:
         | {"retired": sum(assessment.retired.values()), "recorded": assessment.recorded_demands},
         "components": {
             name: _fields(
-                each,
+                component,
                 "demands failed raised visits reliability lower interval more_demands group "
                 "evidence_demands use_share test_share only_in_shared_fixtures coverage "
                 "mostly_unexecuted",
             )
-            for name, each in assessment.components.items()
+            for name, component in assessment.components.items()
         },
         "cbre": assessment.cbre and _estimate(assessment.cbre),
         "cbsst": _cbsst(assessment.cbsst),
         "markov": assessment.markov and markov_json(assessment.markov),
         "subsystems": {
-            name: _fields(each, "demands failed reliability lower")
-            for name, each in assessment.subsystems.items()
+            name: _fields(subsystem, "demands failed reliability lower")
+            for name, subsystem in assessment.subsystems.items()
         },
         "profile": profile
         and {
             "subdomains": {
-                name: _fields(each, "weight demands failed more_demands")
-                for name, each in profile.subdomains.items()
+                name: _fields(subdomain, "weight demands failed more_demands")
+                for name, subdomain in profile.subdomains.items()
             },
             **_fields(profile, "unassigned unassigned_failed"),
         },
@@ -120,7 +120,8 @@ def _gate(gate: Gate) -> dict[str, Any]:
     return {
         **_fields(gate, "threshold value passed obstacles more_demands"),
         "components": {
-            name: _fields(each, "threshold value passed") for name, each in gate.components.items()
+            name: _fields(verdict, "threshold value passed")
+            for name, verdict in gate.components.items()
         },
     }
 
@@ -130,5 +131,7 @@ def _baseline(baseline: Baseline) -> dict[str, Any]:
     return {
         **_fields(baseline, "confidence complete"),
         **_fields(baseline.system, figures),
-        "components": {name: _fields(each, figures) for name, each in baseline.components.items()},
+        "components": {
+            name: _fields(standing, figures) for name, standing in baseline.components.items()
+        },
     }

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from pytest_cbre.analysis.run.assessment import Assessment, ComponentResult
-from pytest_cbre.reports.figures import panels as model_panels
+from pytest_cbre.reports.figures import panels
 from pytest_cbre.reports.html.bars import MOST_BARS, bars_left_out
 from pytest_cbre.reports.html.graph import Node, build_graph
 from pytest_cbre.reports.html.graph_layout import Edge
@@ -13,8 +13,7 @@ from pytest_cbre.reports.html.names import common_package, shortened
 from pytest_cbre.reports.html.page import render_page
 from pytest_cbre.reports.html.parts import Page, Panel, Verdict, warning_panel
 from pytest_cbre.reports.layout import at_least, estimate, interval, percent, share
-from pytest_cbre.reports.run import details, summary
-from pytest_cbre.reports.run import plots as evidence_plots
+from pytest_cbre.reports.run import details, plots, summary
 from pytest_cbre.reports.sections import Section
 from pytest_cbre.text import counted
 
@@ -44,19 +43,19 @@ def _panels(assessment: Assessment) -> Iterator[Panel | None]:
     if assessment.demands.total:
         yield _architecture(assessment)
         yield _components(assessment)
-    if plot := evidence_plots.bound_plot(assessment):
+    if plot := plots.bound_plot(assessment):
         meaning = f"The bound if every further {summary.unit(assessment)} passes, and goes where "
         yield Panel(Section("Bound against tests", [meaning + "it is needed."]), plot)
     cbre, markov = assessment.cbre, assessment.markov
     if cbre and markov:
         figures, notes = details.model_figures(assessment), details.model_notes(assessment)
-        yield model_panels.models_panel(figures, markov, assessment.confidence, notes)
+        yield panels.models_panel(figures, markov, assessment.confidence, notes)
         yield _gains(assessment)
-        yield model_panels.sensitivity_panel(cbre.sensitivity)
-        yield model_panels.variance_panel(markov)
-        yield model_panels.doi_panel(dict(cbre.by_doi), cbre.doi, cbre.reliability)
+        yield panels.sensitivity_panel(cbre.sensitivity)
+        yield panels.variance_panel(markov)
+        yield panels.doi_panel(dict(cbre.by_doi), cbre.doi, cbre.reliability)
     yield from _further(assessment)
-    yield model_panels.intensity_panel(assessment.intensity)
+    yield panels.intensity_panel(assessment.intensity)
     if commands := [pool.replay for pool in assessment.pools if pool.replay]:
         yield Panel(Section("Replay a failed demand"), commands=commands, wide=True)
     if notes := summary.count_notes(assessment):
@@ -83,7 +82,7 @@ def _gains(assessment: Assessment) -> Panel | None:
 def _further(assessment: Assessment) -> Iterator[Panel]:
     """The shared sections, two of them with a plot."""
     sections = details.further_sections(assessment, _MOST_NAMES)
-    if plot := evidence_plots.use_plot(assessment):
+    if plot := plots.use_plot(assessment):
         title = "Use against tests"
         use = next((each for each in sections if each.title == title), Section(title))
         sections = [each for each in sections if each is not use]
@@ -95,16 +94,18 @@ def _further(assessment: Assessment) -> Iterator[Panel]:
             use._replace(before=before, rows=use.rows if bars_left_out(count) else ()), plot
         )
     for section in sections:
-        plot = evidence_plots.trend_plot(assessment) if section.title == "Trend" else None
+        plot = plots.trend_plot(assessment) if section.title == "Trend" else None
         yield Panel(section.under_its_title(), plot, wide=len(section.header) > 5)
 
 
 def _architecture(assessment: Assessment) -> Panel | None:
-    used = {name: each for name, each in assessment.components.items() if each.use_share}
+    used = {
+        name: component for name, component in assessment.components.items() if component.use_share
+    }
     if assessment.architecture is None or len(used) < 2:
         return None
     notes = ["Area is the share of use that enters a component. Arrows are calls, wider for more."]
-    by_bound = all(each.reliability in (1, None) for each in used.values())
+    by_bound = all(component.reliability in (1, None) for component in used.values())
     meaning = "Estimated reliability"
     if by_bound:
         meaning = f"Reliability is at least ({percent(assessment.confidence)} confidence)"
@@ -112,15 +113,16 @@ def _architecture(assessment: Assessment) -> Panel | None:
     else:
         notes.append("An estimate of 1 may rest on few tests, so its label is the bound.")
 
-    def node(name: str, each: ComponentResult) -> Node:
-        lower, likely = at_least(each.lower), estimate(each.reliability)
+    def node(name: str, component: ComponentResult) -> Node:
+        lower, likely = at_least(component.lower), estimate(component.reliability)
         facts = (
-            f"{share(each.use_share)} of use; {counted(each.demands, summary.unit(assessment))}, "
-            f"{each.failed:,} failed; estimate {likely}, at least {lower}"
+            f"{share(component.use_share)} of use; "
+            f"{counted(component.demands, summary.unit(assessment))}, "
+            f"{component.failed:,} failed; estimate {likely}, at least {lower}"
         )
-        value = each.lower if by_bound else each.reliability
+        value = component.lower if by_bound else component.reliability
         text = f"≥ {lower}" if value in (None, 1) or by_bound else f"≈ {likely}"
-        return Node(name, each.use_share, value, text, facts)
+        return Node(name, component.use_share, value, text, facts)
 
     graph = build_graph(
         [node(*pair) for pair in used.items()],
@@ -139,10 +141,12 @@ def _components(assessment: Assessment) -> Panel | None:
     # A phone shows the first few columns, so the answer comes before the counts.
     columns = {
         **{head: shared[head] for head in (table.header[0], "At least", "Reliability")},
-        f"{percent(assessment.confidence)} interval": [interval(each.interval) for each in listed],
+        f"{percent(assessment.confidence)} interval": [
+            interval(component.interval) for component in listed
+        ],
         **shared,
-        "Visits": [f"{each.visits:,}" for each in listed],
-        "Share of use": [share(each.use_share) for each in listed],
+        "Visits": [f"{component.visits:,}" for component in listed],
+        "Share of use": [share(component.use_share) for component in listed],
     }
     meaning = (
         "“At least” is a bound from the counts alone, and “More tests” is what it needs to reach "

@@ -59,9 +59,9 @@ def trend_plot(assessment: Assessment) -> Plot | None:
 def use_plot(assessment: Assessment) -> Plot | None:
     """None where use is taken to be like the tests."""
     shares = [
-        (name, (each.use_share, each.test_share))
-        for name, each in assessment.components.items()
-        if each.use_share or each.test_share
+        (name, (component.use_share, component.test_share))
+        for name, component in assessment.components.items()
+        if component.use_share or component.test_share
     ]
     if not assessment.cbre or all(abs(use - tests) < 5e-4 for _, (use, tests) in shares):
         return None

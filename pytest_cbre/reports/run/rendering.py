@@ -25,7 +25,7 @@ def render(kind: str, assessment: Assessment, *, verbose: bool) -> str:
 
         return markdown.render(assessment, verbose=verbose)
     if kind == "html":
-        from pytest_cbre.reports.run.page import render as render_page
+        from pytest_cbre.reports.run import page
 
-        return render_page(assessment)
+        return page.render(assessment)
     return terminal.render(assessment, verbose=verbose)

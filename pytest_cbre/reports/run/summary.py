@@ -106,8 +106,12 @@ def _worth(assessment: Assessment) -> str:
         )
     if cbsst.untested_share:
         subdomains = assessment.profile.subdomains if assessment.profile else {}
-        names = [f"subdomain {name}" for name, each in subdomains.items() if not each.demands]
-        names += [name for name, each in assessment.components.items() if _is_untested(each)]
+        names = [
+            f"subdomain {name}" for name, subdomain in subdomains.items() if not subdomain.demands
+        ]
+        names += [
+            name for name, component in assessment.components.items() if _is_untested(component)
+        ]
         most = math.ceil(round(cbsst.untested_share * 1000, 6)) / 1000
         where = f" ({listing(names, 3)})" if names else ""
         sentences.append(
@@ -173,10 +177,14 @@ def best_improvement(assessment: Assessment) -> list[str]:
 
 def component_notes(assessment: Assessment, most: int) -> list[str]:
     components = assessment.components
-    unentered = {name: each for name, each in components.items() if not each.demands}
-    shared = [name for name, each in unentered.items() if each.only_in_shared_fixtures]
-    used = [name for name, each in unentered.items() if each.use_share and name not in shared]
-    groups = dict.fromkeys(tuple(each.group) for each in components.values() if each.group)
+    unentered = {name: component for name, component in components.items() if not component.demands}
+    shared = [name for name, component in unentered.items() if component.only_in_shared_fixtures]
+    used = [
+        name for name, component in unentered.items() if component.use_share and name not in shared
+    ]
+    groups = dict.fromkeys(
+        tuple(component.group) for component in components.values() if component.group
+    )
     lists = [
         (f"In use, but entered by no {unit(assessment)} that counts", used),
         ("Never entered", [name for name in unentered if name not in shared + used]),
@@ -184,13 +192,13 @@ def component_notes(assessment: Assessment, most: int) -> list[str]:
         *(("One figure for a group that passing tests enter alike", list(each)) for each in groups),
     ]
     notes = [f"{label}: {listing(names, most)}" for label, names in lists if names]
-    if any(each.failed and each.reliability == 1 for each in components.values()):
+    if any(component.failed and component.reliability == 1 for component in components.values()):
         notes.append(
             f"A failed {unit(assessment)} counts against every component that it entered, but "
             "lowers the Reliability only of those that seem to be at fault."
         )
     traced = assessment.demands.failed - assessment.demands.unknown_trace
-    spared = [name for name, each in components.items() if each.reliability == 1]
+    spared = [name for name, component in components.items() if component.reliability == 1]
     if suspects := [name for name in spared if 0 < traced == components[name].failed]:
         notes.append(
             f"Not cleared, since every failure went through them: {listing(suspects, most)}"
@@ -239,9 +247,9 @@ def gate_lines(gate: Gate) -> list[str]:
                 reason += f"; it needs {counted(gate.more_demands, 'more passing test')}"
             reasons.append(reason)
     reasons += [
-        _comparison(name, each.value, each.threshold, each.passed)
-        for name, each in gate.components.items()
-        if each.passed == gate.passed and (each.passed or each.value < each.threshold)
+        _comparison(name, verdict.value, verdict.threshold, verdict.passed)
+        for name, verdict in gate.components.items()
+        if verdict.passed == gate.passed and (verdict.passed or verdict.value < verdict.threshold)
     ]
     return [f"{verdict}: {reason}." for reason in reasons]
 

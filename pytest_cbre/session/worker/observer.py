@@ -26,9 +26,9 @@ class Observer:
         self.attempt: Attempt | None = None
         self._state: StateWatcher | None = None
         if detect_state:
-            from pytest_cbre.state import watcher as state
+            from pytest_cbre.state import watcher
 
-            self._state = state.StateWatcher(probe.components)
+            self._state = watcher.StateWatcher(probe.components)
         self._teardowns: dict[object, Callable[[], None]] = {}
 
     @pytest.hookimpl(tryfirst=True)

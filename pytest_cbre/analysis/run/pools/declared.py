@@ -28,7 +28,10 @@ def declared_evidence(settings: Settings, tested: DemandTable) -> tuple[Floats, 
         if not shares.any():
             shares = np.array([subdomain.weight for subdomain in settings.profile.values()])
         given = np.array(
-            [component.evidence.get(each, DemandCounts(0, 0)) for each in settings.profile]
+            [
+                component.evidence.get(subdomain, DemandCounts(0, 0))
+                for subdomain in settings.profile
+            ]
         )
         demands, failures = given[shares > 0].T
         shares = shares[shares > 0] / shares.sum()

@@ -37,7 +37,10 @@ class StepColumns(NamedTuple):
 
 @dataclass(frozen=True)
 class DemandTable:
-    """A row for each entry. A component that is not in ``names`` is passed over."""
+    """Demands as arrays, so that the models need not unpack traces one by one.
+
+    A row for each entry. A component that is not in ``names`` is passed over.
+    """
 
     entries: Sequence[Entry]
     names: Sequence[str]

@@ -18,7 +18,7 @@ from pytest_cbre.models.numerics.sparse import Floats, Ints, Sparse, add_up
 
 @dataclass(frozen=True)
 class Flows:
-    """Counts in a mean demand, by component."""
+    """How control moves through the components in a mean demand: the chain's raw counts."""
 
     starts: Floats
     ends: Floats
@@ -28,7 +28,10 @@ class Flows:
 
 @dataclass(frozen=True)
 class MeasuredChain:
-    """Its states are the components that use enters."""
+    """The Markov chain that the traces of use show.
+
+    Its states are the components that use enters.
+    """
 
     pool: Pool
 
@@ -87,12 +90,21 @@ class MeasuredChain:
 
     @cached_property
     def _flows(self) -> Flows:
+        """How often a mean demand starts in, ends in and moves between the components.
+
+        A trace keeps counts of steps and not their order, so the ends are found by balance: a
+        component's visits, less the steps that leave it. A failed demand was cut short, and its
+        last component is no way out.
+
+        A demand with n threads or children has n strands, each with a start and an end. The chain
+        runs them one after another: 1/n of those starts and ends are the demand's own, and the
+        rest become transitions from where strands end to where strands begin.
+        """
         paths, weights, size = self.pool.use.paths, self.pool.use.path_weights, len(self.pool.names)
         starts, ends, restarts, handovers = np.zeros((4, size))
         transitions, calls = [], []
         for rows, previous, caller, component, counts in paths.steps():
             first, mass = previous < 0, counts * weights[rows]
-            # Each thread or child has its own order. The chain runs them one after another.
             strands = np.maximum(add_up(rows[first], counts[first], len(weights)), 1)
             joined = 1 - 1 / strands
             finished = ~paths.failed / strands
@@ -107,7 +119,7 @@ class MeasuredChain:
             calls.append(_edges(caller, component, mass, size))
         # What subtraction leaves of equal sums is no way out.
         noise = 1e-13 * paths.visits.column_sums(weights)
-        ends, handovers = (np.where(each > noise, each, 0) for each in (ends, handovers))
+        ends, handovers = (np.where(flow > noise, flow, 0) for flow in (ends, handovers))
         if restarts.any():
             left, entered = np.meshgrid(np.flatnonzero(handovers), np.flatnonzero(restarts))
             mass = (handovers[left] * restarts[entered]).ravel() / restarts.sum()

@@ -30,7 +30,7 @@ def state_advice(selection: Selection, bounds: SystemBound) -> StateAdvice | Non
     watched = [run.state for run in selection.current if run.state is not None]
     if not watched:
         return None
-    first = {each["variable"]: each for found in reversed(watched) for each in found}
+    first = {finding["variable"]: finding for found in reversed(watched) for finding in found}
     findings = [StateFinding(**first[variable]) for variable in sorted(first)]
     k = bounds.elements({finding.component for finding in findings})
     bound = bounds.rule.chosen(k, bounds.failures)

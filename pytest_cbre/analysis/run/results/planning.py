@@ -47,9 +47,11 @@ def cbsst_result(bounds: SystemBound, *, curve: bool) -> Cbsst:
     )
 
 
-def _lower_at(bounds: SystemBound, effective_demands: float) -> float:
+def _lower_at(bounds: SystemBound, effective_demands: float, untested_share: float = 0.0) -> float:
+    if not effective_demands:
+        return 0.0
     failures = bounds.sample.failures_at(effective_demands)
-    return 1 - bounds.chosen.pfd(failures, effective_demands) if effective_demands else 0.0
+    return 1 - bounds.chosen.pfd(failures, effective_demands, untested_share)
 
 
 def plan_tests(bounds: SystemBound, required: int, budget: int | None) -> Plan:
@@ -61,7 +63,7 @@ def plan_tests(bounds: SystemBound, required: int, budget: int | None) -> Plan:
         # A few tests of what is untested would limit the whole sample, and so lower the bound.
         tested = replace(sample, supplies=[supply for supply in sample.supplies if supply.demands])
         other = tested.reach(budget) if tested.demands else 0.0
-        if (without := _lower_at(bounds, other) - sample.untested_share) > lower:
+        if (without := _lower_at(bounds, other, sample.untested_share)) > lower:
             sample, size, lower = tested, other, without
     tests = sample.more_for(size)
     places = [
