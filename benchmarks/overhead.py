@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 from real_suites import RELEASES, Suite, available_tracers, copy_suite
 
+from pytest_cbre.tracing.tracers.classify import Numbering
 from pytest_cbre.tracing.tracers.factory import create_tracer
 
 PLAIN = "plain pytest"
@@ -117,7 +118,7 @@ def cycle_microseconds(name, by_context, draws=20_000):
     def resolve(code, namespace):
         return 0 if code is body.__code__ else -1
 
-    tracer = create_tracer(name, resolve, 20, by_context=by_context)
+    tracer = create_tracer(name, Numbering(resolve, 20), by_context=by_context)
     tracer.start()
     began = time.process_time()
     for _ in range(draws):

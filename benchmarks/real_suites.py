@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pytest_cbre.errors import CbreError
+from pytest_cbre.tracing.tracers.classify import Numbering
 from pytest_cbre.tracing.tracers.factory import TRACER_NAMES, create_tracer
 
 HERE = Path(__file__).resolve().parent
@@ -56,7 +57,7 @@ def available_tracers():
     names = []
     for name in TRACER_NAMES[1:]:
         try:
-            names.append(create_tracer(name, lambda code, namespace: -1, 0).name)
+            names.append(create_tracer(name, Numbering(lambda code, namespace: -1, 0)).name)
         except CbreError:
             continue
     return names

@@ -1,4 +1,4 @@
-"""Do all tracers give the same trace for each test of the real suites?
+"""Do all tracers give the same trace, and the same functions, for each test of the real suites?
 
 Usage: python benchmarks/tracer_agreement.py
 

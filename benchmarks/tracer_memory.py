@@ -12,6 +12,7 @@ from contextlib import suppress
 
 from real_suites import available_tracers
 
+from pytest_cbre.tracing.tracers.classify import Numbering
 from pytest_cbre.tracing.tracers.factory import create_tracer
 
 CALLS_A_DEMAND = 100
@@ -57,11 +58,15 @@ def usage():
 
 
 def growth(name, calls, **options):
-    tracer = create_tracer(name, lambda code, _: COMPONENTS.get(code.co_name, -1), 3, **options)
+    def number(code, namespace=None):
+        return COMPONENTS.get(code.co_name, -1)
+
+    numbering = Numbering(number, 3, number, 3)
+    tracer = create_tracer(name, numbering, **options)
 
     def run(demands):
         for number in range(demands):
-            buffer = tracer.new_buffer(functions=number % 10 == 0)
+            buffer = tracer.new_buffer(shared=number % 10 == 0)
             tracer.record_into(buffer)
             demand()
             tracer.record_into(None)

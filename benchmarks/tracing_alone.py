@@ -6,14 +6,16 @@ import pickle
 import pytest
 
 from pytest_cbre.components.discovery import discover
+from pytest_cbre.evidence.fingerprints.project import survey_code
 from pytest_cbre.inputs.settings.values import Settings
 from pytest_cbre.tracing.children.in_session import ChildProcesses, merged
-from pytest_cbre.tracing.tracers.factory import create_tracer
+from pytest_cbre.tracing.tracers.factory import create_tracer, numbering_of
 
 
 def pytest_addoption(parser):
     parser.addoption("--tracer")
     parser.addoption("--timing", action="store_true")
+    parser.addoption("--no-functions", action="store_true", help="trace components only")
     parser.addoption("--traces-to", help="a file for the traces, by test")
 
 
@@ -25,8 +27,9 @@ class TracingAlone:
     def __init__(self, config):
         self.option = option = config.option
         components = discover(config.rootpath, Settings())
-        count = len(components.names)
-        self.tracer = create_tracer(option.tracer, components.resolve, count, timing=option.timing)
+        if not option.no_functions:
+            survey_code(components, config.rootpath, {})
+        self.tracer = create_tracer(option.tracer, numbering_of(components), timing=option.timing)
         self.children = ChildProcesses(self.tracer, components, timing=option.timing)
         self.traces = {}
 

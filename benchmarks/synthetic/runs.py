@@ -1,7 +1,6 @@
 """Runs built by hand, for tests of the analysis."""
 
 import itertools
-import struct
 from collections import Counter
 
 from pytest_cbre.analysis.run.pipeline import Analysis
@@ -42,16 +41,9 @@ def cases(path, count=1, *, failed=0, raised_in=None, name=None, subdomain=None,
 def draws(path, indices, *, seed=1, failed=False, name="test_use.py::test", subdomain=None):
     """Drawn demands that are alike. ``indices`` is a range, or a count from 0."""
     indices = range(indices) if isinstance(indices, int) else indices
-    demand = Demand(
-        records.DRAWN,
-        name,
-        records.FAILED if failed else records.PASSED,
-        trace_of(path),
-        subdomain=subdomain,
-        repeats=len(indices),
-        seed=seed,
-        indices=struct.pack(f"<{len(indices)}q", *indices),
-    )
+    outcome = records.FAILED if failed else records.PASSED
+    demand = Demand(records.DRAWN, name, outcome, trace_of(path), subdomain=subdomain, seed=seed)
+    demand = demand.with_draws(indices)
     return [demand] if indices else []
 
 

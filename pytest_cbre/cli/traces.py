@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import struct
 from collections.abc import Iterator
 from typing import Any
 
@@ -51,13 +50,14 @@ def _identities(entry: Entry, recorded: int) -> Iterator[str]:
         drawn = demand.kind == records.DRAWN and demand.subdomain
         yield f"{demand.test}#{demand.subdomain}" if drawn else demand.test
     else:
-        for (index,) in struct.iter_unpack("<q", demand.indices):
+        for index in records.draw_numbers(demand):
             yield f"{demand.test}#{demand.seed}:{index}"
 
 
 def _described(entry: Entry) -> dict[str, Any]:
     demand, names = entry.demand, entry.run.components
     trace = demand.trace
+    functions = entry.run.functions
     times = {names[each]: time / 1e9 for each, time in trace.nanoseconds().items()}
     return {
         "failed": None if demand.kind == records.RECORDED else demand.failed,
@@ -68,6 +68,7 @@ def _described(entry: Entry) -> dict[str, Any]:
         "raised_in": names[demand.raised_in] if demand.raised_in >= 0 else None,
         "partial": demand.partial,
         "seconds": times or None,
+        "functions": None if functions is None else [functions[n].name for n in trace.entered()],
     }
 
 

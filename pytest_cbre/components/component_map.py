@@ -4,27 +4,38 @@ from __future__ import annotations
 
 import json
 import os
+from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import translate
+from operator import itemgetter
 from re import compile as compile_regex
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
-from pytest_cbre.components.numbering import NO_COMPONENT
+from pytest_cbre.components.numbering import NO_COMPONENT, NO_FUNCTION
 
 _MOST_REMEMBERED_FILENAMES = 4096
+_first_line = itemgetter(0)
 
 # Python 3.12 inlines these. Before that, one in a module's body would count as a visit.
 _COMPREHENSIONS = frozenset({"<listcomp>", "<setcomp>", "<dictcomp>"})
 
 
 class Placement(NamedTuple):
-    """The components of one file."""
+    """The components and functions of one file."""
 
     module: str
     component: int  # of all that is in no span
     spans: Sequence[Sequence[int]] = ()  # first line, last line, component; inner after outer
     classes: Mapping[str, int] = {}  # for generated methods, which have no line in the file
+    functions: Sequence[Sequence[int]] = ()  # first line, last line, number; in order of line
+
+    def function_at(self, line: int) -> int:
+        """The number of the outermost function around a line, or NO_FUNCTION."""
+        before = bisect_right(self.functions, line, key=_first_line)
+        if before and line <= self.functions[before - 1][1]:
+            return self.functions[before - 1][2]
+        return NO_FUNCTION
 
     def component_at(self, line: int) -> int:
         for first, last, component in self.spans[::-1]:
@@ -68,7 +79,7 @@ class ComponentMap:
         self._by_identity = {self._identity(path): path for path in placements}
         self._by_identity.pop(None, None)
         self._by_filename: dict[str, Placement] = {}
-        self._functions: dict[int, list[tuple[str, int, int]]] = {}
+        self.function_count = self._count_functions()
 
     def resolve(self, code: CodeType, globals: dict[str, Any]) -> int:
         """The component of a function, or NO_COMPONENT."""
@@ -91,6 +102,23 @@ class ComponentMap:
             if _is_method(code, name, globals):
                 return component
         return placement.component
+
+    def resolve_function(self, code: CodeType) -> int:
+        """The number of a component's function. Generated code and loose lambdas have none."""
+        return self.placement_of(code.co_filename).function_at(code.co_firstlineno)
+
+    def number_functions(self, spans: Mapping[str, Sequence[Sequence[int]]]) -> None:
+        """Give each file its ``Placement.functions``. It must be done before a tracer is made."""
+        for path, functions in spans.items():
+            self.placements[path] = self.placements[path]._replace(
+                functions=sorted(functions, key=_first_line)
+            )
+        self._by_filename.clear()
+        self.function_count = self._count_functions()
+
+    def _count_functions(self) -> int:
+        numbers = (span[2] for file in self.placements.values() for span in file.functions)
+        return max(numbers, default=NO_FUNCTION) + 1
 
     def placement_of(self, filename: str) -> Placement:
         """For any spelling of a file's path; one with no module if it is not a source file."""
@@ -115,25 +143,9 @@ class ComponentMap:
             placement = self.placements[path]
             self.placements[path] = placement._replace(spans=[*placement.spans, *added])
         self._by_filename.clear()
-        self._functions.clear()
 
     def component_at(self, path: str, line: int) -> int:
         return self.placement_of(path).component_at(line)
-
-    def function_at(self, filename: str, first_line: int) -> str | None:
-        """``module:qualname`` of the outermost function around a line, if there is one."""
-        from pytest_cbre.components.outline import function_lines
-
-        placement = self.placement_of(filename)
-        if not placement.module:
-            return None
-        if id(placement) not in self._functions:
-            path = next(path for path, known in self.placements.items() if known is placement)
-            self._functions[id(placement)] = function_lines(path)
-        for qualname, first, last in self._functions[id(placement)]:
-            if first <= first_line <= last:
-                return f"{placement.module}:{qualname}"
-        return None
 
     def has_functions(self, component: int | str) -> bool:
         """Whether there is anything to enter in a component, given by number or by name."""

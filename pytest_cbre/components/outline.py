@@ -58,12 +58,6 @@ def definitions(node: ast.AST | None, *, nested: bool, prefix: str = "") -> Iter
                 yield from definitions(child, nested=nested, prefix=f"{name}.<locals>.")
 
 
-def function_lines(path: str) -> list[tuple[str, int, int]]:
-    """The qualified name, first and last line of each outermost function."""
-    found = definitions(parse(read_source(path)), nested=False)
-    return [(each.qualname, each.first, each.last) for each in found if not each.is_class]
-
-
 def callable_lines(source: bytes) -> Iterator[int]:
     """Where functions and lambdas begin, and decorated classes, whose methods may be generated."""
     if tree := parse(source):

@@ -11,11 +11,11 @@ from pytest_cbre.errors import CbreError
 
 DEFAULT_NAME = ".cbre"
 APPLICATION_ID = int.from_bytes(b"CBRE", "big")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _SECONDS_TO_WAIT_FOR_A_WRITER = 120
 
-_SCHEMA = (
+_FORMAT_1 = (
     """CREATE TABLE runs (
         number INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, recorded INTEGER NOT NULL,
         details TEXT NOT NULL, checksum INTEGER NOT NULL)""",
@@ -30,8 +30,18 @@ _SCHEMA = (
         WHERE kind = 'recorded'""",
     "CREATE TABLE fingerprint_cache (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
     f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
+    "PRAGMA user_version = 1",
 )
+# A new file is made as format 1 and then migrated, so that each format is defined once.
+_MIGRATIONS = {
+    2: (
+        "ALTER TABLE traces ADD COLUMN functions BLOB NOT NULL DEFAULT x''",
+        "ALTER TABLE demands ADD COLUMN details TEXT NOT NULL DEFAULT ''",
+        "DROP INDEX alike",
+        """CREATE UNIQUE INDEX alike ON demands (run, test, trace, partial, raised_in, details)
+            WHERE kind = 'recorded'""",
+    ),
+}
 
 
 def damaged(path: Path, cause: object) -> CbreError:
@@ -51,7 +61,7 @@ def is_database(path: Path) -> bool:
 
 @contextmanager
 def reading(path: Path) -> Iterator[sqlite3.Connection]:
-    """One consistent view of an existing data file."""
+    """One consistent view of an existing data file, which stays in the format that it has."""
     if not path.exists():
         raise CbreError(f"{path}: there is no such data file; `pytest --cbre` writes one")
     # Not read-only, so that SQLite can roll back what a killed writer left half done.
@@ -68,7 +78,10 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
 
 @contextmanager
 def writing(path: Path) -> Iterator[sqlite3.Connection]:
-    """One transaction: all of it is stored or none, and other writers wait."""
+    """One transaction: all of it is stored or none, and other writers wait.
+
+    A file in an earlier format is migrated within it.
+    """
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -77,6 +90,7 @@ def writing(path: Path) -> Iterator[sqlite3.Connection]:
         connection.execute("BEGIN IMMEDIATE")
         if _is_blank(path, connection):
             _create_tables(connection)
+        _migrate(connection)
         yield connection
         connection.execute("COMMIT")
 
@@ -127,5 +141,13 @@ def _foreign(path: Path) -> CbreError:
 
 
 def _create_tables(connection: sqlite3.Connection) -> None:
-    for statement in _SCHEMA:
+    for statement in _FORMAT_1:
         connection.execute(statement)
+
+
+def _migrate(connection: sqlite3.Connection) -> None:
+    [(version,)] = connection.execute("PRAGMA user_version")
+    for later in range(version + 1, FORMAT_VERSION + 1):
+        for statement in _MIGRATIONS[later]:
+            connection.execute(statement)
+        connection.execute(f"PRAGMA user_version = {later}")

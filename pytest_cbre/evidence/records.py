@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Mapping, Sequence
+import sys
+from array import array
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -29,7 +31,11 @@ EMPTY = "empty"  # passed without entering a component
 
 
 class Demand(NamedTuple):
-    """One test, or several drawn or recorded demands that are alike in all but their number."""
+    """One test, or several drawn or recorded demands that are alike in all but their number.
+
+    A new field needs a default and a value that JSON can hold, with tuples for lists. The data
+    file and the workers' messages then carry it with no further change.
+    """
 
     kind: str
     test: str  # the node id; for recorded usage, the function that makes a demand
@@ -40,11 +46,58 @@ class Demand(NamedTuple):
     subdomain: str | None = None  # from the marker or the draw; globs are applied in analysis
     repeats: int = 1
     seed: int | None = None  # None for draws that used no randomness
-    indices: bytes = b""  # of the draws, as little-endian 64-bit numbers
+    indices: bytes = b""  # of the draws, packed; see ``draw_numbers`` and ``with_draws``
+    stack: tuple[int, ...] = ()  # the functions of a failure's traceback, innermost first
 
     @property
     def failed(self) -> bool:
         return self.outcome in FAILURES
+
+    def with_draws(self, numbers: Iterable[int]) -> Demand:
+        """The same demand, standing for the draws with these numbers."""
+        packed = _little_endian(array("q", numbers))
+        return self._replace(repeats=len(packed), indices=packed.tobytes())
+
+    def likeness(self) -> Demand:
+        """Equal for demands that differ only in which draws, and how many, they stand for."""
+        return self._replace(repeats=1, indices=b"")
+
+    def given_fields(self) -> dict[str, Any]:
+        """By name, the optional fields that are not at their default."""
+        return {
+            name: value
+            for name, default in self._field_defaults.items()
+            if (value := getattr(self, name)) != default
+        }
+
+
+def draw_numbers(*demands: Demand) -> array[int]:
+    """The numbers of the demands' draws, one demand after another."""
+    return _little_endian(array("q", b"".join([demand.indices for demand in demands])))
+
+
+def _little_endian(numbers: array[int]) -> array[int]:
+    if sys.byteorder == "big":
+        numbers.byteswap()
+    return numbers
+
+
+# What may be known of a function from its source alone
+STUB = "stub"  # has nothing to run: a protocol's or an abstract method, an overload
+AT_IMPORT = "import"  # is called when a module is imported, which no trace shows
+CACHED = "cached"  # what it works out may be kept, and serve demands that never enter it
+LOOKS_UP = "looks-up"  # finds code by name at run time, so a new function may change what it does
+
+
+class FunctionInfo(NamedTuple):
+    """An outermost function. Those of one name, such as a property's halves, are one."""
+
+    name: str  # "module:qualname"
+    component: int  # NO_COMPONENT for a test that stands among the product's code
+    file: str  # from the project's root, with forward slashes; absolute if it lies outside
+    line: int  # of the ``def``
+    size: int  # in lines
+    traits: tuple[str, ...] = ()
 
 
 class Fingerprints(NamedTuple):
@@ -76,12 +129,14 @@ class Run:
     broken_paths: list[str] = field(default_factory=list)  # had a collection error
     shared_components: list[str] = field(default_factory=list)  # ran in wider-scoped fixtures
     shared_functions: list[str] = field(default_factory=list)
-    shared_elsewhere: list[str] = field(default_factory=list)  # in a child: functions unknown
+    shared_elsewhere: list[str] = field(default_factory=list)  # format 1: ran in their children
     without_functions: list[str] = field(default_factory=list)  # components with nothing to enter
     open_ended: list[str] = field(default_factory=list)  # statistical tests with no fixed count
     state: list[dict[str, str]] | None = None  # component, variable and test
     coverage: dict[str, str] | None = None  # by component, 1 or 0 for each line in order
     warnings: list[str] = field(default_factory=list)
+    # Traces number functions by their place here. None in format 1, which knew no functions.
+    functions: Sequence[FunctionInfo] | None = None
     demands: list[Demand] = field(default_factory=list)
 
 

@@ -8,11 +8,14 @@ import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from hashlib import blake2b
+from itertools import starmap
 from pathlib import Path
+from typing import Any, cast
 
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.database import damaged, reading, writing
-from pytest_cbre.evidence.records import Demand, Fingerprints, Run
+from pytest_cbre.evidence.records import Demand, Fingerprints, FunctionInfo, Run
+from pytest_cbre.evidence.rows import DemandRow, tuples
 from pytest_cbre.tracing.trace import Trace
 
 _CHECKSUM_MODULUS = 2**61 - 1
@@ -98,59 +101,53 @@ def _add_rows(
 ) -> None:
     ids = {trace: _trace_id(trace) for trace in {demand.trace for demand in demands}}
     connection.executemany(
-        "INSERT OR IGNORE INTO traces VALUES (?, ?, ?, ?)",
+        "INSERT OR IGNORE INTO traces VALUES (?, ?, ?, ?, ?)",
         sorted((trace_id, *trace) for trace, trace_id in ids.items()),
     )
+    rows = [DemandRow.of(number or 0, demand, ids[demand.trace]) for demand in demands]
     connection.executemany(
-        """INSERT INTO demands VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
-        ON CONFLICT (run, test, trace, partial) WHERE kind = 'recorded'
+        f"""INSERT INTO demands VALUES ({", ".join("?" * len(DemandRow._fields))})
+        ON CONFLICT (run, test, trace, partial, raised_in, details) WHERE kind = 'recorded'
         DO UPDATE SET repeats = repeats + excluded.repeats""",
-        ((number, d.kind, _encoded(d.test), d.outcome, ids[d.trace], *d[4:]) for d in demands),
+        rows,
     )
-    added = sum(_checksum(demand, ids[demand.trace]) for demand in demands)
     connection.execute(
         "UPDATE runs SET checksum = (checksum + ?) % ? WHERE number = ?",
-        (added % _CHECKSUM_MODULUS, _CHECKSUM_MODULUS, number),
+        (sum(row.checksum() for row in rows) % _CHECKSUM_MODULUS, _CHECKSUM_MODULUS, number),
     )
 
 
 def _read(path: Path, connection: sqlite3.Connection) -> list[Run]:
+    # ``*`` serves both formats: the columns that format 1 lacks come last, and have defaults.
     traces: dict[int, Trace] = {}
-    for trace_id, *parts in connection.execute("SELECT id, steps, sequence, times FROM traces"):
+    for trace_id, *parts in connection.execute("SELECT * FROM traces"):
         traces[trace_id] = Trace(*parts)
         if _trace_id(traces[trace_id]) != trace_id:
             raise damaged(path, "a trace does not match its checksum")
     runs: dict[int, Run] = {}
     balances: dict[int, int] = {}
     for number, text, checksum in connection.execute("SELECT number, details, checksum FROM runs"):
-        details = json.loads(text)
-        details["fingerprints"] = Fingerprints(**details["fingerprints"])
-        runs[number] = Run(**details)
+        runs[number] = _decoded_run(text)
         balances[number] = checksum - zlib.crc32(text.encode())
-    rows = connection.execute("SELECT * FROM demands ORDER BY rowid")
-    for number, kind, test, outcome, trace_id, raised_in, partial, *rest in rows:
-        test = test.decode(errors="surrogatepass")
-        demand = Demand(kind, test, outcome, traces[trace_id], raised_in, bool(partial), *rest)
-        runs[number].demands.append(demand)
-        balances[number] -= _checksum(demand, trace_id)
+    for row in starmap(DemandRow, connection.execute("SELECT * FROM demands ORDER BY rowid")):
+        runs[row.run].demands.append(row.demand(traces))
+        balances[row.run] -= row.checksum()
     if any(balance % _CHECKSUM_MODULUS for balance in balances.values()):
         raise damaged(path, "a run does not match its checksum")
     return sorted(runs.values(), key=lambda run: (run.started, run.id))
 
 
-def _encoded(text: str) -> bytes:
-    """Node ids may hold the lone surrogates that stand for bytes of a file name."""
-    return text.encode(errors="surrogatepass")
+def _decoded_run(text: str) -> Run:
+    run = Run(**json.loads(text))
+    run.fingerprints = Fingerprints(**cast("Any", run.fingerprints))
+    if run.functions is not None:
+        run.functions = [FunctionInfo(*tuples(function)) for function in run.functions]
+    return run
 
 
 def _trace_id(trace: Trace) -> int:
     digest = blake2b(b"%d,%d," % (len(trace.steps), len(trace.sequence)), digest_size=8)
+    if trace.functions:  # without any, the id is that of format 1
+        digest.update(b"%d;" % len(trace.functions))
     digest.update(b"".join(trace))
     return int.from_bytes(digest.digest(), "little", signed=True)
-
-
-def _checksum(demand: Demand, trace_id: int) -> int:
-    """Linear in ``repeats``, so that folding rows leaves a run's sum as it is."""
-    kind, test, outcome, _, raised_in, partial, subdomain, repeats, seed, indices = demand
-    text = f"{kind} {test} {outcome} {trace_id} {raised_in} {partial:d} {subdomain} {seed}"
-    return zlib.crc32(indices, zlib.crc32(_encoded(text))) * repeats

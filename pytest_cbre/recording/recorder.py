@@ -11,13 +11,13 @@ from pathlib import Path
 
 from pytest_cbre.components.discovery import discover
 from pytest_cbre.errors import CbreError
-from pytest_cbre.evidence.fingerprints.project import fingerprint
+from pytest_cbre.evidence.fingerprints.project import survey_code
 from pytest_cbre.evidence.records import Run
 from pytest_cbre.inputs.settings.loading import load_settings
 from pytest_cbre.inputs.tables import counting_number
 from pytest_cbre.recording.demands import Channel, OpenDemand
 from pytest_cbre.recording.writer import Writer, check_destination
-from pytest_cbre.tracing.tracers.factory import create_tracer
+from pytest_cbre.tracing.tracers.factory import create_tracer, numbering_of
 
 
 def project_root() -> Path:
@@ -78,15 +78,15 @@ class Recorder:
         overrides = {"source": self._source} if self._source else {}
         settings = load_settings(root, self._config, overrides)
         components = discover(root, settings)
-        fingerprints, _ = fingerprint(components, {})
-        names = components.names
-        tracer = create_tracer("auto", components.resolve, len(names), by_context=self._by_context)
+        survey = survey_code(components, root, {})
+        tracer = create_tracer("auto", numbering_of(components), by_context=self._by_context)
         tracer.start()
         run = Run(
             id="",  # the writer gives it one
             started=time.time(),
-            components=names,
-            fingerprints=fingerprints,
+            components=components.names,
+            fingerprints=survey.fingerprints,
+            functions=survey.functions,
             tracer=tracer.name,
             recorded=True,
             sample=self._sample,

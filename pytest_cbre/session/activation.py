@@ -48,8 +48,10 @@ def activate(config: pytest.Config) -> None:
 def _register(config: pytest.Config) -> None:
     options, settings, seed = read_options(config), read_settings(config), session_seed(config)
     from_controller = getattr(config, "workerinput", None)
+    prepared = None
     if from_controller is None:
         components = discover(config.rootpath, settings, config.getini("python_files"))
+        prepared = prepare(config, options, settings, components, seed)
     else:
         components = ComponentMap.from_json(from_controller["cbre_components"])
     probe = Probe(components, options.tracer, timing=options.timing)
@@ -62,8 +64,7 @@ def _register(config: pytest.Config) -> None:
     coverage = None
     if options.coverage or pytest_cov_is_running(config):
         coverage = plugins["cbre-coverage"] = LineCoverage(config, components)
-    if from_controller is None:
-        prepared = prepare(config, options, settings, probe, seed)
+    if prepared is not None:
         plugins["cbre-controller"] = Controller(config, prepared, probe, collection, coverage)
     for name, plugin in plugins.items():
         config.pluginmanager.register(plugin, name)

@@ -31,6 +31,8 @@ class Collected(TypedDict):
 
 
 class CollectionWatcher:
+    """A pytest plugin that notes what was collected, passed over and deselected."""
+
     def __init__(self, config: pytest.Config, settings: Settings) -> None:
         self._config = config
         self._settings = settings

@@ -18,6 +18,8 @@ _STANDARD_LIBRARY = os.path.dirname(os.__file__)
 
 
 class _PlainFinder:
+    """Finds our modules past pytest's import hook, and standard ones past the project's."""
+
     def __init__(self) -> None:
         self.shadowed: set[str] = set()
 

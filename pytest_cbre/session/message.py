@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, TypedDict
 
 from pytest_cbre.evidence.records import Demand
@@ -10,22 +9,25 @@ from pytest_cbre.tracing.trace import Trace
 
 
 class Message(TypedDict, total=False):
-    demands: list[Sequence[Any]]
+    """All that a worker knows of one test. Components and functions are given by number."""
+
+    demands: list[dict[str, Any]]
     copy_of: str
     shared_components: list[int]
-    shared_functions: list[tuple[str, int]]
-    shared_elsewhere: list[int]
+    shared_functions: list[int]
+    inline_tests: list[int]  # functions among the product's that proved to be tests
     state: list[tuple[str, str]]
     notes: list[str]
     open_ended: bool
 
 
-def flattened(demand: Demand) -> Sequence[Any]:
-    return (demand.kind, demand.outcome, tuple(demand.trace), *demand[4:])
+def flattened(demand: Demand) -> dict[str, Any]:
+    fields = demand.given_fields()
+    fields.update(kind=demand.kind, outcome=demand.outcome, trace=tuple(demand.trace))
+    return fields
 
 
-def restored(flat: Sequence[Any], test: str, traces: dict[Trace, Trace]) -> Demand:
+def restored(fields: dict[str, Any], test: str, traces: dict[Trace, Trace]) -> Demand:
     """``traces`` lets demands with equal traces share one."""
-    kind, outcome, parts, *rest = flat
-    trace = Trace(*parts)
-    return Demand(kind, test, outcome, traces.setdefault(trace, trace), *rest)
+    trace = Trace(*fields["trace"])
+    return Demand(**{**fields, "test": test, "trace": traces.setdefault(trace, trace)})

@@ -12,6 +12,8 @@ from pytest_cbre.tracing.trace import Trace
 # A function's code and globals give its component, or NO_COMPONENT. It is called inside the hook,
 # so it uses nothing that a test can patch.
 Resolver = Callable[[CodeType, dict[str, Any]], int]
+# The code of a component's function gives its number, or NO_FUNCTION. The same care applies.
+FunctionResolver = Callable[[CodeType], int]
 
 
 class TraceBuffer(Protocol):
@@ -24,10 +26,6 @@ class TraceBuffer(Protocol):
     @property
     def partial(self) -> bool:
         """Whether the tracer is known to have missed part of the demand."""
-
-    @property
-    def functions(self) -> set[tuple[str, int]]:
-        """File name and first line of the components' functions that ran, if asked for."""
 
     def trace(self) -> Trace:
         """What has been recorded so far."""
@@ -57,7 +55,8 @@ class Tracer(Protocol):
     def stop(self) -> None:
         """Remove every hook."""
 
-    def new_buffer(self, *, functions: bool = False) -> TraceBuffer: ...
+    def new_buffer(self, *, shared: bool = False) -> TraceBuffer:
+        """An empty buffer. A ``shared`` one is for set-up that outlives the present test."""
 
     def relay(self, target: PythonBuffer) -> TraceBuffer:
         """A buffer that hands each visit to ``target`` as it happens, and keeps none itself."""

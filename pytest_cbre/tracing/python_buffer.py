@@ -21,12 +21,17 @@ class ThreadKey(_local):
 
 
 class PythonBuffer:
-    def __init__(self, component_count: int, *, functions: bool = False) -> None:
-        self.seen: bytearray | memoryview = bytearray(component_count)
+    """Adds up the visits of one demand, and notes the functions that it enters."""
+
+    def __init__(
+        self, component_count: int, function_count: int = 0, *, shared: bool = False
+    ) -> None:
+        # A byte for each component, and after those a byte for each function.
+        self.seen: bytearray | memoryview = bytearray(component_count + function_count)
+        self._component_count = component_count
         self.visit_count = 0
         self.partial = False
-        self.lists_functions = functions
-        self.functions: set[tuple[str, int]] = set()
+        self.shared = shared
         # For timing: when the buffer was last taken up, and each thread's last event.
         self.since = 0
         self.last_event: dict[object, int] = {}
@@ -55,7 +60,17 @@ class PythonBuffer:
     def trace(self) -> Trace:
         # Copies, because other threads may still be at work.
         times = {key: time for key, time in self._times.copy().items() if self.seen[key]}
-        return Trace.pack(self._steps.copy(), thread_by_thread(self._sequence.copy()), times)
+        sequence = thread_by_thread(self._sequence.copy())
+        functions = marked(bytes(self.seen[self._component_count :]))
+        return Trace.pack(self._steps.copy(), sequence, times, functions)
+
+
+def marked(flags: bytes) -> list[int]:
+    """The places of the bytes that are 1. They are few, so searching beats a loop over all."""
+    places = [flags.find(1)]
+    while places[-1] >= 0:
+        places.append(flags.find(1, places[-1] + 1))
+    return places[:-1]
 
 
 def thread_by_thread(visits: Iterable[tuple[object, int]]) -> list[int]:

@@ -9,6 +9,7 @@ import pytest
 
 from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.components.numbering import NO_COMPONENT
+from pytest_cbre.evidence.fingerprints.project import survey_code
 
 TAX = """\
 from dataclasses import dataclass
@@ -161,8 +162,10 @@ def test_lines_give_components_and_outermost_functions(shop):
     assert names == ["shop.tax", "vat", "rate", "rate", "vat", "shop.tax"]
     qualnames = [None, None, "Vat.rate", "Vat.rate", "Vat.name", "duty"]
     expected = [qualname and f"shop.tax:{qualname}" for qualname in qualnames]
-    assert [components.function_at(path, line) for line in lines] == expected
-    assert components.function_at(os.__file__, 1) is None
+    names = [function.name for function in survey_code(components, shop.root, {}).functions]
+    names.append(None)  # what NO_FUNCTION finds
+    assert [names[components.placement_of(path).function_at(line)] for line in lines] == expected
+    assert components.resolve_function(os.walk.__code__) == -1
 
 
 def test_endless_generated_code_is_not_remembered(shop):

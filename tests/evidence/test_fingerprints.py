@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from project_kit import Project
 
 from pytest_cbre.evidence.fingerprints.file_facts import read_facts
-from pytest_cbre.evidence.fingerprints.project import fingerprint
+from pytest_cbre.evidence.fingerprints.project import survey_code
 from pytest_cbre.evidence.fingerprints.syntax import SyntaxHasher
 
 CART = '''\
@@ -30,7 +30,7 @@ def label(name, width=8):
 
 
 def prints(project, config=""):
-    return fingerprint(project.discover(config), {})[0]
+    return survey_code(project.discover(config), project.root, {}).fingerprints
 
 
 def changed_by(project, path, old, new, config=""):
@@ -157,10 +157,10 @@ def test_the_place_of_the_checkout_and_an_installed_copy_do_not_matter(shop, tmp
 
 def test_the_cache_spares_parsing_and_holds_only_what_is_in_use(shop, monkeypatch):
     components = shop.discover()
-    cold, entries = fingerprint(components, {})
-    assert fingerprint(components, dict.fromkeys(entries, "[damaged")) == (cold, entries)
+    cold = survey_code(components, shop.root, {})
+    assert survey_code(components, shop.root, dict.fromkeys(cold.cache, "[damaged")) == cold
     monkeypatch.setattr("pytest_cbre.evidence.fingerprints.project.read_facts", None)
-    assert fingerprint(components, {**entries, "old": "entry"}) == (cold, entries)
+    assert survey_code(components, shop.root, {**cold.cache, "old": "entry"}) == cold
 
 
 def test_every_python_gives_the_same_hash():

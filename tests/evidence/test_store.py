@@ -58,7 +58,7 @@ def test_recorded_demands_fold_and_the_longer_copy_wins(path, tmp_path):
         (lambda path: path.write_text("my notes"), "not a pytest-cbre data file"),
         (lambda path: path.write_text("\n"), "not a pytest-cbre data file"),
         (lambda path: execute(path, "PRAGMA application_id = 0"), "not a pytest-cbre data file"),
-        (lambda path: execute(path, "PRAGMA user_version = 2"), "upgrade pytest-cbre"),
+        (lambda path: execute(path, "PRAGMA user_version = 3"), "upgrade pytest-cbre"),
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "is damaged"),
     ],
 )

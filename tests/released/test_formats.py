@@ -61,3 +61,13 @@ def test_its_evidence_still_adds_up_with_todays(data, pytester):
     result = analysis_of(*(run for run in read_runs(data) if not run.recorded)).assess()
     assert result.retired == {}
     assert [each.demands for each in result.pools] == [10, 100]
+
+
+def test_reading_leaves_it_as_it_is_and_writing_loses_nothing(data, pytester):
+    original, before = data.read_bytes(), read_runs(data)
+    assert data.read_bytes() == original
+    pytester.makepyfile(**PROJECT)
+    pytester.runpytest_subprocess("--cbre-append", "--cbre-report=")
+    *kept, added = read_runs(data)
+    assert kept == before
+    assert [function.name for function in added.functions] == ["app.back:share", "app.front:handle"]

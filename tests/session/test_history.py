@@ -21,7 +21,7 @@ def two_files(suite):
         (
             COMPONENT.replace("True", "1"),
             10,
-            "Retired 20 earlier demands: 20 because shop.b changed",
+            "Retired 20 earlier demands: 20 because shop.b:call changed",
         ),
         (COMPONENT + "LIMIT = 1", 10, "20 because code that runs at import changed"),
     ],

@@ -23,6 +23,7 @@ from tracing.tracer_kit import (
 )
 
 from pytest_cbre.errors import CbreError
+from pytest_cbre.tracing.tracers.classify import Numbering
 from pytest_cbre.tracing.tracers.factory import create_tracer
 
 
@@ -39,26 +40,26 @@ def foreign():
 
 @needs_extension
 def test_auto_takes_the_fastest():
-    tracer = create_tracer("auto", by_first_letter, 3)
+    tracer = create_tracer("auto", Numbering(by_first_letter, 3))
     assert tracer.name == ("monitoring" if sys.version_info >= (3, 12) else "native")
     assert tracer.notes == []
 
 
 def test_without_the_extension_auto_falls_back_and_says_so(monkeypatch):
     monkeypatch.setitem(sys.modules, "pytest_cbre.tracing.tracers._native", None)
-    tracer = create_tracer("auto", by_first_letter, 3)
+    tracer = create_tracer("auto", Numbering(by_first_letter, 3))
     assert tracer.name == "python"
     assert "without its C extension" in tracer.notes[0]
     with pytest.raises(CbreError, match=r"native tracer cannot run.*C compiler"):
-        create_tracer("native", by_first_letter, 3)
+        create_tracer("native", Numbering(by_first_letter, 3))
 
 
 def test_an_unknown_or_too_new_tracer_is_refused():
     with pytest.raises(CbreError, match="Choose from auto, python"):
-        create_tracer("fast", by_first_letter, 3)
+        create_tracer("fast", Numbering(by_first_letter, 3))
     if sys.version_info < (3, 12):
         with pytest.raises(CbreError, match=r"needs Python 3\.12"):
-            create_tracer("monitoring", by_first_letter, 3)
+            create_tracer("monitoring", Numbering(by_first_letter, 3))
 
 
 @needs_extension
@@ -66,9 +67,9 @@ def test_an_unknown_or_too_new_tracer_is_refused():
 def test_monitoring_takes_only_a_free_id():
     with running("monitoring"), running("monitoring"):
         assert sys.monitoring.get_tool(sys.monitoring.PROFILER_ID) is None
-        assert create_tracer("auto", by_first_letter, 3).name == "native"
+        assert create_tracer("auto", Numbering(by_first_letter, 3)).name == "native"
         with pytest.raises(CbreError, match="other tools hold"):
-            create_tracer("monitoring", by_first_letter, 3)
+            create_tracer("monitoring", Numbering(by_first_letter, 3))
     assert [sys.monitoring.get_tool(tool) for tool in (3, 4)] == [None, None]
 
 
@@ -137,7 +138,7 @@ def test_a_hook_that_is_meant_to_stay_is_left_alone(name, foreign, installed_by)
         sys.setprofile(foreign)
     with running(name) as tracer:
         if installed_by == "wide fixture":
-            record(tracer, lambda: sys.setprofile(foreign), functions=True)
+            record(tracer, lambda: sys.setprofile(foreign), shared=True)
         buffers = [record(tracer, a_call) for _ in range(2)]
         assert sys.getprofile() is foreign
     assert "a_call" in foreign.calls

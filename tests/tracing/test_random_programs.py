@@ -113,7 +113,11 @@ def test_the_trace_is_the_one_that_the_program_was_built_to_have(name, program, 
     visits = list(expected_visits(program, OUTSIDE))
     sequence = "".join(component for _, component in visits)
 
-    buffer = traced(name, namespace["main"], timing=timing, by_context=by_context)
+    # Every function of the program runs, and those that are outside the components are not noted.
+    functions = ["a_never_called", *(key for key in namespace if key[1:2] == "_" and key[0] != "_")]
+
+    options = {"timing": timing, "by_context": by_context, "functions": [*functions, "main"]}
+    buffer = traced(name, namespace["main"], **options)
 
     assert order(buffer) == sequence
     assert steps(buffer) == Counter(
@@ -121,4 +125,5 @@ def test_the_trace_is_the_one_that_the_program_was_built_to_have(name, program, 
         for previous, visit in zip(OUTSIDE + sequence, visits, strict=False)
     )
     assert buffer.visit_count == len(visits)
+    assert buffer.trace().entered() == tuple(range(1, len(functions)))
     assert not buffer.partial

@@ -102,8 +102,8 @@ def test_bodies_of_modules_and_classes_are_no_visits(name):
 
 
 def test_a_buffer_goes_on_where_it_was_and_frames_outlast_it(name):
-    with running(name) as tracer:
-        test, fixture = tracer.new_buffer(), tracer.new_buffer(functions=True)
+    with running(name, functions=["a_call", "b_call", "c_call"]) as tracer:
+        test, fixture = tracer.new_buffer(), tracer.new_buffer(shared=True)
         tracer.record_into(test)
         a_call(
             partial(tracer.record_into, fixture), b_call, partial(tracer.record_into, test), c_call
@@ -112,8 +112,8 @@ def test_a_buffer_goes_on_where_it_was_and_frames_outlast_it(name):
         b_call()
     assert steps(test) == {"--a": 1, "aac": 1}
     assert steps(fixture) == {"-ab": 1}
-    assert fixture.functions == {(b_call.__code__.co_filename, b_call.__code__.co_firstlineno)}
-    assert test.functions == set()
+    assert fixture.trace().entered() == (1,)
+    assert test.trace().entered() == (0, 2)
 
 
 def test_work_under_a_frame_from_before_the_demand_is_credited_once(name):

@@ -8,6 +8,7 @@ import pytest
 
 from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.tracing.trace import STEP
+from pytest_cbre.tracing.tracers.classify import Numbering
 from pytest_cbre.tracing.tracers.factory import create_tracer
 
 LETTERS = "abc"
@@ -28,8 +29,11 @@ def by_first_letter(code, namespace):
 
 
 @contextmanager
-def running(name, resolve=by_first_letter, count=3, **options):
-    tracer = create_tracer(name, resolve, count, **options)
+def running(name, resolve=by_first_letter, count=3, functions=(), **options):
+    """``functions`` names the ones that have a number."""
+    numbers = {function: number for number, function in enumerate(functions)}
+    numbering = Numbering(resolve, count, lambda code: numbers.get(code.co_name, -1), len(numbers))
+    tracer = create_tracer(name, numbering, **options)
     tracer.start()
     try:
         yield tracer

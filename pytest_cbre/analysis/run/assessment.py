@@ -89,6 +89,7 @@ class Place:
 
     subdomain: str | None
     component: str | None
+    function: str | None = None  # the changed function of that component that they must enter
 
 
 @dataclass(frozen=True)

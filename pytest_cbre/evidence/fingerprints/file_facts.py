@@ -18,12 +18,15 @@ from pytest_cbre.evidence.fingerprints.syntax import (
     does_nothing,
     passed_on,
 )
+from pytest_cbre.evidence.fingerprints.traits import is_stub, keeps_results, looks_up_names
 
 # Which of these are built in depends on the version, or on how Python was started.
 _SOMETIMES_BUILT_IN = frozenset({"copyright", "credits", "exit", "help", "license", "quit", "_"})
 
 
 class FunctionFacts(NamedTuple):
+    """One outermost function: where it stands, the hash of its code, and what it calls."""
+
     qualname: str
     first: int
     last: int
@@ -31,9 +34,15 @@ class FunctionFacts(NamedTuple):
     calls: list[str]
     decorators: list[str]
     calls_its_argument: bool  # as a decorator, it runs the function that it decorates
+    line: int  # of the ``def``, below the decorators
+    is_stub: bool
+    keeps_results: bool
+    looks_up_names: bool
 
 
 class FileFacts(NamedTuple):
+    """One source file, in the form in which the data file keeps it for the next session."""
+
     skeleton: str  # the hash of the file without its function bodies; empty if nothing is left
     functions: list[FunctionFacts]  # the outermost ones
     calls: list[str]  # at import
@@ -96,7 +105,19 @@ def _function_facts(
             for inner in ast.walk(statement)
         )
     decorators = [callee(decorator) for decorator in node.decorator_list]
-    return FunctionFacts(*definition[:3], hashed, sorted(own.calls), decorators, calls_its_argument)
+    return FunctionFacts(
+        qualname=definition.qualname,
+        first=definition.first,
+        last=definition.last,
+        hash=hashed,
+        calls=sorted(own.calls),
+        decorators=decorators,
+        calls_its_argument=calls_its_argument,
+        line=node.lineno,
+        is_stub=is_stub(node),
+        keeps_results=keeps_results(node, own),
+        looks_up_names=looks_up_names(own),
+    )
 
 
 def _without_plain_functions(statements: list[ast.stmt], tree: ast.Module) -> list[ast.stmt]:

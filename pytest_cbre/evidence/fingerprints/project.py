@@ -7,29 +7,45 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from hashlib import blake2b
+from pathlib import Path
+from typing import NamedTuple
 
 from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.components.outline import read_source
+from pytest_cbre.evidence.fingerprints.call_graph import CallGraph
 from pytest_cbre.evidence.fingerprints.file_facts import FileFacts, read_facts
-from pytest_cbre.evidence.fingerprints.import_time import run_unseen
+from pytest_cbre.evidence.fingerprints.functions import number_functions
 from pytest_cbre.evidence.fingerprints.syntax import SyntaxHasher, digest
-from pytest_cbre.evidence.records import Fingerprints
+from pytest_cbre.evidence.records import Fingerprints, FunctionInfo
 
-_VERSION = b"1"  # raise it whenever the same file would get other facts
+_VERSION = b"2"  # raise it whenever the same file would get other facts
 
 
-def fingerprint(
-    components: ComponentMap, cache: Mapping[str, str]
-) -> tuple[Fingerprints, dict[str, str]]:
-    """The fingerprints, and the entries to give as ``cache`` next time."""
+class Survey(NamedTuple):
+    """What is read from the source before the first test."""
+
+    fingerprints: Fingerprints
+    functions: list[FunctionInfo]
+    cache: dict[str, str]  # to give to the next survey
+
+
+def survey_code(components: ComponentMap, root: Path, cache: Mapping[str, str]) -> Survey:
+    """Also gives ``components`` the functions' numbers, for the tracer."""
     with _collector_paused():
-        by_path, entries = _facts_by_path(components, cache)
-    modules = [(components.files[path], facts) for path, facts in by_path.items()]
-    unseen = run_unseen(modules)
+        by_path, copies, entries = _facts_by_path(components, cache)
+        graph = CallGraph([(components.files[path], facts) for path, facts in by_path.items()])
+        functions = number_functions(components, root, {**by_path, **copies}, graph)
+        return Survey(_fingerprints(components, by_path, graph), functions, entries)
+
+
+def _fingerprints(
+    components: ComponentMap, by_path: Mapping[str, FileFacts], graph: CallGraph
+) -> Fingerprints:
+    unseen = graph.run_unseen()
     starred = {
         origin.rpartition(".")[2]
-        for _, facts in modules
+        for facts in by_path.values()
         for name, origin, _ in facts.imports
         if name == "*"
     }
@@ -60,22 +76,24 @@ def fingerprint(
         {name: digest(sorted(parts[number])) for number, name in enumerate(components.names)},
         digest(sorted(unplaced)),
         {key: digest(sorted(functions[key])) for key in sorted(functions)},
-    ), entries
+    )
 
 
 def _facts_by_path(
     components: ComponentMap, cache: Mapping[str, str]
-) -> tuple[dict[str, FileFacts], dict[str, str]]:
+) -> tuple[dict[str, FileFacts], dict[str, FileFacts], dict[str, str]]:
+    """The facts of the distinct files, those of their installed copies, and the next cache."""
     hasher = SyntaxHasher()
     by_path: dict[str, FileFacts] = {}
     entries: dict[str, str] = {}
-    seen = set()
+    copies: dict[str, FileFacts] = {}
+    originals: dict[tuple[str, str], str] = {}
     for path, module in components.files.items():
         source = read_source(path)
         key = blake2b(source, digest_size=16, person=_VERSION).hexdigest()
-        if (module, key) in seen:  # the installed copy of a file
+        if (original := originals.setdefault((module, key), path)) != path:
+            copies[path] = by_path[original]
             continue
-        seen.add((module, key))
         # A damaged entry is only a missing one.
         with suppress(KeyError, TypeError, ValueError):
             entries[key] = entries.get(key) or cache[key]
@@ -83,7 +101,7 @@ def _facts_by_path(
         if path not in by_path:
             by_path[path] = read_facts(source, hasher)
             entries[key] = by_path[path].to_json()
-    return by_path, entries
+    return by_path, copies, entries
 
 
 @contextmanager

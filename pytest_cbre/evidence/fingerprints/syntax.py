@@ -12,6 +12,8 @@ _NO_MEANING = frozenset({"ctx", "kind", "type_comment", "type_ignores"})
 # Later Pythons added these to nodes that earlier ones have too, so they count only when used.
 _ADDED_LATER = frozenset({"type_params", "default_value"})
 
+_MAY_BE_ASSIGNED_TO = (ast.Attribute, ast.Subscript)
+
 # Any other callee may call a function that it is given.
 _ONLY_KEEP_ARGUMENTS = frozenset(
     """
@@ -28,6 +30,7 @@ class Uses:
 
     calls: set[str] = field(default_factory=set)
     imports: list[ast.Import | ast.ImportFrom] = field(default_factory=list)
+    may_store: bool = False  # something is assigned that is not a local variable
 
 
 def digest(parts: Iterable[str]) -> str:
@@ -62,6 +65,8 @@ def does_nothing(statement: ast.stmt) -> bool:
 
 
 class SyntaxHasher:
+    """Hashes syntax trees, and remembers the fields of each kind of node between them."""
+
     def __init__(self) -> None:
         self._layouts: dict[type, tuple[str, list[str], list[str]]] = {}
 
@@ -105,6 +110,12 @@ class SyntaxHasher:
                     _note_call(node, uses.calls)
                 elif kind is ast.Import or kind is ast.ImportFrom:
                     uses.imports.append(node)
+                elif (
+                    (kind in _MAY_BE_ASSIGNED_TO and type(node.ctx) is ast.Store)
+                    or kind is ast.Global
+                    or kind is ast.Nonlocal
+                ):
+                    uses.may_store = True
         return digest(words)
 
     def _layout(self, kind: type[ast.AST]) -> tuple[str, list[str], list[str]]:

@@ -26,6 +26,7 @@ class Supply:
     share: float  # of use
     demands: float
     pfd: float  # its part of the system's estimated pfd
+    function: str | None = None  # narrows the component to one function that has changed
 
     @property
     def worth(self) -> float:

@@ -159,7 +159,8 @@ def _supposed(assessment: Assessment) -> str:
 def place_name(place: Place) -> str:
     if place.component is None:
         return f"subdomain {place.subdomain}"
-    return place.component + ("" if place.subdomain is None else f" in {place.subdomain}")
+    inside = place.function or place.component
+    return inside + ("" if place.subdomain is None else f" in {place.subdomain}")
 
 
 def best_improvement(assessment: Assessment) -> list[str]:

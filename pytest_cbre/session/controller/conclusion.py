@@ -21,6 +21,8 @@ from pytest_cbre.text import printable
 
 @dataclass
 class Conclusion:
+    """What is to be printed at the end of the session, and what decides its exit status."""
+
     lines: list[str] = field(default_factory=list)
     gate: list[str] = field(default_factory=list)
     gate_failed: bool = False

@@ -21,6 +21,8 @@ from pytest_cbre.text import printable
 
 
 class Controller:
+    """A pytest plugin that keeps the ledger, and concludes the run when the session ends."""
+
     def __init__(
         self,
         config: pytest.Config,
@@ -34,7 +36,8 @@ class Controller:
         self._collection = collection
         self._prepared = prepared
         self._coverage = coverage
-        self._ledger = Ledger(config, self._prepared.run, probe.components)
+        prepared.run.tracer = probe.tracer.name
+        self._ledger = Ledger(config, self._prepared.run)
         self._conclusion = Conclusion()
 
     @pytest.hookimpl(optionalhook=True)

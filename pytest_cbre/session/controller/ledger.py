@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import pytest
 
-from pytest_cbre.components.component_map import ComponentMap
+from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.records import Demand, Run
 from pytest_cbre.session.collection import Collected
@@ -17,17 +17,18 @@ from pytest_cbre.tracing.trace import Trace
 
 
 class Ledger:
-    def __init__(self, config: pytest.Config, run: Run, components: ComponentMap) -> None:
+    """Fills in a run from the tests' reports, and notes the tests that never gave one."""
+
+    def __init__(self, config: pytest.Config, run: Run) -> None:
         self._config = config
         self._run = run
-        self._components = components
         self._waiting: set[str] = set()
         self._reported_failed: set[str] = set()
         self._originals: dict[str, str] = {}
         self._traces: dict[Trace, Trace] = {}
         self._shared_components: set[int] = set()
-        self._shared_elsewhere: set[int] = set()
-        self._shared_functions: set[tuple[str, int]] = set()
+        self._shared_functions: set[int] = set()
+        self._inline_tests: set[int] = set()
 
     def expect(self, nodeids: Iterable[str]) -> None:
         self._waiting = set(nodeids)
@@ -62,7 +63,7 @@ class Ledger:
             self._originals[test] = test = message["copy_of"]
         run.demands += [restored(flat, test, self._traces) for flat in message["demands"]]
         self._shared_components.update(message.get("shared_components", ()))
-        self._shared_elsewhere.update(message.get("shared_elsewhere", ()))
+        self._inline_tests.update(message.get("inline_tests", ()))
         self._shared_functions.update(message.get("shared_functions", ()))
         run.warnings += [note for note in message.get("notes", ()) if note not in run.warnings]
         if message.get("open_ended"):
@@ -82,18 +83,20 @@ class Ledger:
         run.collected_paths = collected["collected_paths"]
         run.uncollected_paths += collected["uncollected_paths"]
         run.warnings = sorted({*run.warnings, *collected["warnings"]})
-        run.shared_components = sorted(run.components[each] for each in self._shared_components)
-        run.shared_elsewhere = sorted(run.components[each] for each in self._shared_elsewhere)
-        functions = (self._components.function_at(*place) for place in self._shared_functions)
-        run.shared_functions = sorted({function for function in functions if function})
+        run.shared_components = sorted(run.components[number] for number in self._shared_components)
+        functions = list(run.functions or ())
+        run.shared_functions = sorted(functions[number].name for number in self._shared_functions)
+        for number in self._inline_tests:
+            functions[number] = functions[number]._replace(component=NO_COMPONENT)
+        run.functions = functions
 
     def _add_unseen_failures(self) -> None:
         """A crash leaves no demand, and a plugin may fail a report after we have read it."""
         demands = self._run.demands
         settled = (*records.FAILURES, records.EXCLUDED)
         unseen = {self._originals.get(test, test) for test in self._reported_failed}
-        unseen -= {each.test for each in demands if each.outcome in settled}
-        latest = {each.test: each for each in demands if each.test in unseen}
+        unseen -= {demand.test for demand in demands if demand.outcome in settled}
+        latest = {demand.test: demand for demand in demands if demand.test in unseen}
         for test in sorted(unseen):
             known = latest.get(test, Demand(records.TEST, test, records.FAILED))
             if known.kind == records.DRAWN:

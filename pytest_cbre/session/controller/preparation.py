@@ -10,19 +10,21 @@ from pathlib import Path
 
 import pytest
 
+from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.evidence.files import read_recordings
-from pytest_cbre.evidence.fingerprints.project import fingerprint
+from pytest_cbre.evidence.fingerprints.project import survey_code
 from pytest_cbre.evidence.records import Run
 from pytest_cbre.evidence.store import read_fingerprint_cache, read_runs
 from pytest_cbre.inputs.settings.loading import unread_config
 from pytest_cbre.inputs.settings.values import Settings
 from pytest_cbre.reports.requests import check_destinations
 from pytest_cbre.session.options import Options
-from pytest_cbre.session.worker.probe import Probe
 
 
 @dataclass(frozen=True)
 class Preparation:
+    """All that the conclusion needs beside the tests' results."""
+
     options: Options
     settings: Settings
     seed: int
@@ -33,7 +35,7 @@ class Preparation:
 
 
 def prepare(
-    config: pytest.Config, options: Options, settings: Settings, probe: Probe, seed: int
+    config: pytest.Config, options: Options, settings: Settings, components: ComponentMap, seed: int
 ) -> Preparation:
     config_file = Path(settings.table.file) if settings.table.content else None
     check_destinations([options.data], [config_file])
@@ -45,14 +47,14 @@ def prepare(
         # Reading it all finds any damage. This run comes last even if a clock was wrong.
         started = max([started, *(run.started + 1e-3 for run in read_runs(options.data))])
         cache = read_fingerprint_cache(options.data)
-    components = probe.components
-    fingerprints, cache = fingerprint(components, cache)
+    survey = survey_code(components, config.rootpath, cache)
     run = Run(
         id=os.urandom(16).hex(),
         started=started,
         components=components.names,
-        fingerprints=fingerprints,
-        tracer=probe.tracer.name,
+        fingerprints=survey.fingerprints,
+        functions=survey.functions,
+        tracer="",  # the controller's probe is made once the functions have their numbers
         config=settings.table.content,
         without_functions=[name for name in components.names if not components.has_functions(name)],
         state=[] if options.detect_state else None,
@@ -75,6 +77,6 @@ def prepare(
         seed,
         run,
         read_recordings(options.usage) if options.usage else [],
-        cache,
+        survey.cache,
         junit and Path(os.path.expanduser(os.path.expandvars(junit))).absolute(),
     )

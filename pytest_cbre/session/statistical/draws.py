@@ -4,23 +4,20 @@ from __future__ import annotations
 
 import random
 import re
-import struct
+from array import array
 from collections import defaultdict
 from hashlib import blake2b
 from typing import TYPE_CHECKING
 
 import pytest
 
-from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.records import Demand
-from pytest_cbre.tracing.trace import Trace
+from pytest_cbre.tracing.failure_site import NO_SITE, FailureSite, failure_site
 
 if TYPE_CHECKING:
     from pytest_cbre.session.worker.observer import Observer
-
-_INDEX = struct.Struct("<q")
 
 
 class StatisticalDemand:
@@ -48,7 +45,7 @@ class StatisticalDemand:
         """A 63-bit seed for another generator, such as NumPy's."""
         draw = self._present()
         draw.random = True
-        digest = blake2b(draw.stream + _INDEX.pack(draw.index), digest_size=8).digest()
+        digest = blake2b(draw.stream + draw.index.to_bytes(8, "little"), digest_size=8).digest()
         return int.from_bytes(digest, "little") >> 1
 
     @property
@@ -75,6 +72,8 @@ class StatisticalDemand:
 
 
 class Draw:
+    """The demand that is running, and whether the test has asked it for randomness."""
+
     __slots__ = ("index", "random", "rng", "stream", "subdomain")
 
     def __init__(self, stream: bytes, index: int, subdomain: str | None) -> None:
@@ -85,7 +84,7 @@ class Draw:
         self.random = False
 
 
-class Series:
+class DrawSeries:
     """The draws of one test. Each runs in ``with series.draw(…)``, which takes its exception."""
 
     def __init__(
@@ -96,15 +95,14 @@ class Series:
         self._stream = f"{seed}:{test}:".encode(errors="surrogatepass")
         self._probe = observer.probe if observer else None
         self._attempt = observer.attempt if observer else None
-        self._alike: dict[tuple[str, Trace, int, bool, str | None, bool], bytearray]
-        self._alike = defaultdict(bytearray)
+        self._alike: defaultdict[Demand, array[int]] = defaultdict(lambda: array("q"))
         self.demands = 0
         self.failures = 0
         self.first_failure: tuple[Draw, BaseException] | None = None
         self._only_expected = True
         self.first_skip: BaseException | None = None
 
-    def draw(self, index: int, subdomain: str | None) -> Series:
+    def draw(self, index: int, subdomain: str | None) -> DrawSeries:
         self._draw = self._demand._draw = Draw(self._stream, index, subdomain)
         return self
 
@@ -133,35 +131,37 @@ class Series:
         if self._probe and self._attempt:
             if self._attempt.failed_reports > self._failed_reports:
                 outcome = records.FAILED  # in a subtest
-            self._store(outcome, self._probe.raised_in(error) if error else NO_COMPONENT)
+            self._store(outcome, failure_site(error, self._probe.components) if error else NO_SITE)
         self.demands += outcome != records.SKIPPED
         self.failures += outcome in records.FAILURES
         return True
 
-    def _store(self, outcome: str, raised_in: int) -> None:
+    def _store(self, outcome: str, site: FailureSite) -> None:
         draw, trace = self._draw, self._span.trace()
         if outcome == records.PASSED and not trace.steps:
             outcome = records.EMPTY
-        if raised_in != NO_COMPONENT and raised_in not in trace.visits():
-            raised_in = NO_COMPONENT
-        key = (outcome, trace, raised_in, self._span.partial, draw.subdomain, draw.random)
-        self._alike[key] += _INDEX.pack(draw.index)
+        site = site.within(trace)
+        demand = Demand(
+            records.DRAWN,
+            "",
+            outcome,
+            trace,
+            raised_in=site.raised_in,
+            stack=site.stack,
+            partial=self._span.partial,
+            subdomain=draw.subdomain,
+            seed=self._seed if draw.random else None,
+        )
+        self._alike[demand].append(draw.index)
 
     def records(self) -> list[Demand]:
-        random_in = {key[4] for key in self._alike if key[5]}
+        random_in = {demand.subdomain for demand in self._alike if demand.seed is not None}
         demands = []
-        for key, indices in self._alike.items():
-            outcome, trace, raised_in, partial, subdomain, is_random = key
+        for demand, numbers in self._alike.items():
             # A failure before the first random number is still one failure among random draws.
-            is_random = is_random or (outcome in records.FAILURES and subdomain in random_in)
-            demands.append(
-                Demand(
-                    *(records.DRAWN, "", outcome, trace, raised_in, partial, subdomain),
-                    repeats=len(indices) // _INDEX.size,
-                    seed=self._seed if is_random else None,
-                    indices=bytes(indices),
-                )
-            )
+            if demand.failed and demand.subdomain in random_in:
+                demand = demand._replace(seed=self._seed)
+            demands.append(demand.with_draws(numbers))
         return demands
 
 

@@ -19,7 +19,7 @@ from pytest_cbre.progress import progress, terminal_descriptor
 from pytest_cbre.session.identity import chunk_id, identity_of, marked_subdomain
 from pytest_cbre.session.options import read_settings, replayed_demand, session_seed
 from pytest_cbre.session.statistical import schedule
-from pytest_cbre.session.statistical.draws import Series, StatisticalDemand
+from pytest_cbre.session.statistical.draws import DrawSeries, StatisticalDemand
 from pytest_cbre.session.statistical.schedule import Goal
 
 if TYPE_CHECKING:
@@ -51,6 +51,8 @@ def demand_of(item: pytest.Item) -> StatisticalDemand:
 
 
 class StatisticalTests:
+    """A pytest plugin that runs each statistical test's draws. With no observer, untraced."""
+
     def __init__(
         self,
         config: pytest.Config,
@@ -104,7 +106,7 @@ class StatisticalTests:
             assert goal is not None
             assert isinstance(item, pytest.Function)
             test = identity_of(self._config, item.nodeid)
-            series = Series(demand_of(item), test, self._seed, self._observer)
+            series = DrawSeries(demand_of(item), test, self._seed, self._observer)
             draws, total = self._draws(item, goal, series)
         except CbreError as error:
             raise pytest.fail.Exception(str(error), pytrace=False) from None
@@ -125,7 +127,7 @@ class StatisticalTests:
                     attempt.draws = series.records()
                     attempt.open_ended = self._open_ended or goal.half_width is not None
 
-    def _draws(self, item: pytest.Item, goal: Goal, series: Series) -> tuple[Draws, int | None]:
+    def _draws(self, item: pytest.Item, goal: Goal, series: DrawSeries) -> tuple[Draws, int | None]:
         if self._replay is not None:
             return iter([self._replay]), 1
         counts = self._counts(item, goal)
@@ -139,7 +141,7 @@ class StatisticalTests:
         indices = range(number, len(order), count)
         return ((index, order[index]) for index in indices), len(indices)
 
-    def _until_converged(self, item: pytest.Item, half_width: float, series: Series) -> Draws:
+    def _until_converged(self, item: pytest.Item, half_width: float, series: DrawSeries) -> Draws:
         z = schedule.two_sided_z(self._loaded_settings().confidence)
         # Twice what the widest interval needs, so that skipped draws cannot go on for ever.
         most = min(schedule.MAX_DEMANDS, int((z / half_width) ** 2 / 2) + 1)
@@ -171,7 +173,7 @@ class StatisticalTests:
         self._settings = self._settings or read_settings(self._config)
         return self._settings
 
-    def _judge(self, item: pytest.Item, goal: Goal, series: Series) -> None:
+    def _judge(self, item: pytest.Item, goal: Goal, series: DrawSeries) -> None:
         """Every demand is run first: stopping at a failure would change what the count means."""
         __tracebackhide__ = True
         if series.first_failure is None:
@@ -190,7 +192,7 @@ class StatisticalTests:
 
 def _repeated(
     body: Callable[..., Any],
-    series: Series,
+    series: DrawSeries,
     draws: Iterable[tuple[int, str | None]],
     judge: Callable[[], None],
 ) -> Callable[..., Any]:

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 
 import pytest
 
-from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.records import Demand
 from pytest_cbre.session.identity import identity_of, marked_subdomain
 from pytest_cbre.session.worker.probe import Span
+from pytest_cbre.tracing.failure_site import NO_SITE, FailureSite
 
 _WORST_FIRST = (records.FAILED, records.XFAILED, records.SKIPPED, records.PASSED)
 
@@ -39,6 +39,8 @@ def outcome_of(report: pytest.TestReport) -> str:
 
 @dataclass
 class Attempt:
+    """Gathers one run of a test, from set-up to teardown, and turns it into demands."""
+
     item: pytest.Item
     span: Span
     statistical: bool
@@ -46,7 +48,7 @@ class Attempt:
     failed_before: list[Demand] = field(default_factory=list)  # in earlier attempts
     outcomes: set[str] = field(default_factory=set)
     failed_reports: int = 0
-    raised_in: int = NO_COMPONENT
+    site: FailureSite = NO_SITE
     draws: list[Demand] = field(default_factory=list)
     open_ended: bool = False
     state: list[tuple[str, str]] = field(default_factory=list)
@@ -55,18 +57,18 @@ class Attempt:
     fixture_visits: Counter[str] = field(default_factory=Counter)
     fixture_needs: dict[str, Sequence[str]] = field(default_factory=dict)
 
-    def note(self, outcome: str, raised_in: int) -> None:
+    def note(self, outcome: str, site: FailureSite) -> None:
         # A report from inside the call is a subtest's, and skipping one skips no test.
         if not (self.in_call and outcome == records.SKIPPED):
             self.outcomes.add(outcome)
         if outcome in records.FAILURES:
             self.failed_reports += 1
-            if self.raised_in == NO_COMPONENT:
-                self.raised_in = raised_in
+            if self.site == NO_SITE:
+                self.site = site
 
     def demands(self) -> list[Demand]:
         """Their ``test`` is left for the controller to fill in."""
-        outcome = next(each for each in _WORST_FIRST if each in self.outcomes)
+        outcome = next(outcome for outcome in _WORST_FIRST if outcome in self.outcomes)
         kind = records.DRAWN if self.statistical else records.TEST
         if self.item.get_closest_marker("no_cbre"):
             return [Demand(kind, "", records.EXCLUDED)]
@@ -79,10 +81,9 @@ class Attempt:
             return [Demand(kind, "", outcome)]
         if outcome == records.PASSED and self.span.visit_count <= self._autouse_visits():
             outcome = records.EMPTY
-        trace, partial = self.span.trace(), self.span.partial
-        on_trace = self.raised_in != NO_COMPONENT and self.raised_in in trace.visits()
-        raised_in = self.raised_in if on_trace else NO_COMPONENT
-        return [Demand(kind, "", outcome, trace, raised_in, partial, subdomain)]
+        trace = self.span.trace()
+        demand = Demand(kind, "", outcome, trace, partial=self.span.partial, subdomain=subdomain)
+        return [demand._replace(**self.site.within(trace)._asdict()) if demand.failed else demand]
 
     def _drawn(self, whole: Demand) -> list[Demand]:
         """The draws, and the test as a whole if it failed in a way that no draw shows."""

@@ -9,10 +9,14 @@ from types import CodeType, FunctionType
 import pytest
 
 from pytest_cbre.components.component_map import ComponentMap
+from pytest_cbre.components.numbering import NO_FUNCTION
 
 
-def leave_out_tests(items: Iterable[pytest.Item], components: ComponentMap) -> None:
-    """Otherwise each would enter a component by itself, and empty tests would raise a bound."""
+def leave_out_tests(items: Iterable[pytest.Item], components: ComponentMap) -> list[int]:
+    """Otherwise each would enter a component by itself, and empty tests would raise a bound.
+
+    Gives the numbers that they have as functions.
+    """
     codes: list[CodeType] = []
     seen: set[object] = set()
     for item in items:
@@ -29,3 +33,4 @@ def leave_out_tests(items: Iterable[pytest.Item], components: ComponentMap) -> N
                         codes.append(function.__code__)
     if codes:
         components.leave_out(codes)
+    return sorted({components.resolve_function(code) for code in codes} - {NO_FUNCTION})

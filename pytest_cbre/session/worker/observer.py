@@ -8,19 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.evidence import records
 from pytest_cbre.session.identity import repeated_test
 from pytest_cbre.session.message import Message, flattened
 from pytest_cbre.session.worker.attempt import Attempt, is_unexpected_pass, outcome_of
 from pytest_cbre.session.worker.inline_tests import leave_out_tests
 from pytest_cbre.session.worker.probe import Probe
+from pytest_cbre.tracing.failure_site import NO_SITE, failure_site
 
 if TYPE_CHECKING:
     from pytest_cbre.state.watcher import StateWatcher
 
 
 class Observer:
+    """A pytest plugin that tells the probe whose work is running: a test's, or a fixture's."""
+
     def __init__(self, probe: Probe, *, detect_state: bool) -> None:
         self.probe = probe
         self.attempt: Attempt | None = None
@@ -29,6 +31,7 @@ class Observer:
             from pytest_cbre.state import watcher
 
             self._state = watcher.StateWatcher(probe.components)
+        self._inline_tests: list[int] = []
         self._teardowns: dict[object, Callable[[], None]] = {}
 
     @pytest.hookimpl(tryfirst=True)
@@ -43,7 +46,7 @@ class Observer:
         self.probe.stop()
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
-        leave_out_tests(session.items, self.probe.components)
+        self._inline_tests = leave_out_tests(session.items, self.probe.components)
 
     def pytest_unconfigure(self) -> None:
         self.probe.stop()
@@ -53,7 +56,7 @@ class Observer:
     def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None]:
         # A statistical test's fixtures serve all of its draws, like wider-scoped ones.
         statistical = item.get_closest_marker("cbre_statistical") is not None
-        span = self.probe.new_span(functions=statistical)
+        span = self.probe.new_span(shared=statistical)
         attempt = Attempt(item, span, statistical, shared=span if statistical else None)
         if self.attempt and self.attempt.item is item:
             attempt.failed_before = self.attempt.failed_before
@@ -114,7 +117,7 @@ class Observer:
         attempt = self.attempt
         if attempt is None or self.probe.span is None:
             return _nothing
-        attempt.shared = attempt.shared or self.probe.new_span(functions=True)
+        attempt.shared = attempt.shared or self.probe.new_span(shared=True)
         previous = self.probe.switch(None)
         if self._state:
             attempt.state += self._state.after_test() if attempt.outcomes else []
@@ -153,9 +156,9 @@ class Observer:
         error = call.excinfo.value if call.excinfo else None
         if is_unexpected_pass(report, error):
             report.cbre_passed = True  # type: ignore[attr-defined]
-            attempt.note(records.PASSED, NO_COMPONENT)
+            attempt.note(records.PASSED, NO_SITE)
         else:
-            attempt.note(outcome_of(report), self.probe.raised_in(error))
+            attempt.note(outcome_of(report), failure_site(error, self.probe.components))
         if call.when == "teardown":
             report.cbre = self._message(attempt)  # type: ignore[attr-defined]
         return report
@@ -164,19 +167,20 @@ class Observer:
         demands = attempt.demands()
         # A plugin that reruns a test does not log the last report of an attempt that failed.
         message = Message(demands=[*map(flattened, attempt.failed_before + demands)])
-        attempt.failed_before += [each for each in demands if each.failed]
+        attempt.failed_before += [demand for demand in demands if demand.failed]
         # Each copy of a statistical test has draws of its own.
         if not attempt.statistical and (original := repeated_test(attempt.item)):
             message["copy_of"] = original
         if attempt.shared is not None:
-            message["shared_components"] = list(attempt.shared.trace().visits())
-            message["shared_functions"] = list(attempt.shared.buffer.functions)
-            if in_children := attempt.shared.in_children:
-                message["shared_elsewhere"] = list(in_children.visits())
+            shared = attempt.shared.trace()
+            message["shared_components"] = list(shared.visits())
+            message["shared_functions"] = list(shared.entered())
         if self._state:
             message["state"] = attempt.state + self._state.after_test()
         if notes := [*self.probe.tracer.notes, *attempt.notes]:
             message["notes"] = notes
+        if self._inline_tests:
+            message["inline_tests"], self._inline_tests = self._inline_tests, []
         if attempt.open_ended:
             message["open_ended"] = True
         return message

@@ -5,13 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from pytest_cbre.components.component_map import ComponentMap
-from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.tracing.children.in_session import ChildProcesses, merged
 from pytest_cbre.tracing.protocol import TraceBuffer
 from pytest_cbre.tracing.trace import Trace
-from pytest_cbre.tracing.tracers.factory import create_tracer
-
-_LONGEST_CHAIN_OF_CAUSES = 20
+from pytest_cbre.tracing.tracers.factory import create_tracer, numbering_of
 
 
 @dataclass(slots=True)
@@ -37,11 +34,11 @@ class Span:
 
 
 class Probe:
+    """Credits the work of this process and of its children to one span at a time."""
+
     def __init__(self, components: ComponentMap, tracer: str, *, timing: bool) -> None:
         self.components = components
-        self.tracer = create_tracer(
-            tracer, components.resolve, len(components.names), timing=timing
-        )
+        self.tracer = create_tracer(tracer, numbering_of(components), timing=timing)
         self._children = ChildProcesses(self.tracer, components, timing=timing)
         self._started = False
         self.span: Span | None = None
@@ -57,8 +54,8 @@ class Probe:
             self._children.stop()
             self.tracer.stop()
 
-    def new_span(self, *, functions: bool = False) -> Span:
-        return Span(self.tracer.new_buffer(functions=functions))
+    def new_span(self, *, shared: bool = False) -> Span:
+        return Span(self.tracer.new_buffer(shared=shared))
 
     def switch(self, span: Span | None) -> Span | None:
         """Credit work to ``span`` from now on, and give the span that had it until now."""
@@ -75,28 +72,3 @@ class Probe:
 
     def forget_children(self) -> None:
         self._children.collect()
-
-    def raised_in(self, error: BaseException | None) -> int:
-        """The innermost component of a traceback, followed to the error's first cause."""
-        component = NO_COMPONENT
-        for _ in range(_LONGEST_CHAIN_OF_CAUSES):
-            if error is None:
-                break
-            entry = error.__traceback__
-            while entry is not None:
-                found = self.components.resolve(entry.tb_frame.f_code, entry.tb_frame.f_globals)
-                component = component if found == NO_COMPONENT else found
-                entry = entry.tb_next
-            error = _cause_of(error)
-        return component
-
-
-def _cause_of(error: BaseException) -> BaseException | None:
-    kinds = {kind.__name__ for kind in type(error).__mro__}
-    if "BaseExceptionGroup" in kinds:
-        return error.exceptions[0]  # type: ignore[attr-defined, no-any-return]
-    if "MultipleDoctestFailures" in kinds:
-        return error.failures[0]  # type: ignore[attr-defined, no-any-return]
-    if type(error).__module__ == "doctest" and "UnexpectedException" in kinds:
-        return error.exc_info[1]  # type: ignore[attr-defined, no-any-return]
-    return error.__cause__

@@ -13,14 +13,15 @@ from io import FileIO
 from mmap import mmap
 
 from pytest_cbre.components.numbering import NO_COMPONENT
-from pytest_cbre.tracing.python_buffer import PythonBuffer, thread_by_thread
+from pytest_cbre.tracing.python_buffer import PythonBuffer, marked, thread_by_thread
 from pytest_cbre.tracing.trace import SEQUENCE_LIMIT
 
 # The file is an array of 64-bit words. A round lasts from one collection to the next.
 _ROUND, _MISSES_COLLECTED = 0, 1  # written by the session
 _MISSES, _ENTRY_COUNT, _SEQUENCE_ROUND, _SEQUENCE_LENGTH = 2, 3, 4, 5  # written by the child
 _SEQUENCE = 6  # each visit as (thread's rank << 16) + component
-_SEEN = _SEQUENCE + SEQUENCE_LIMIT  # a byte a component: the child sets it, the session clears it
+# A byte for each component and function: the child sets it, the session clears it.
+_SEEN = _SEQUENCE + SEQUENCE_LIMIT
 # Entries follow. A time is kept like a step whose previous visit is _TIME.
 _PREVIOUS, _CALLER, _COMPONENT, _TOTAL, _COLLECTED, _ENTRY_WORDS = range(6)
 _TIME = -2
@@ -50,22 +51,23 @@ def map_file(path: str, *, grow_by: int = 0, create: bool = False) -> mmap:
         return RealSystem.map(file.fileno(), 0)
 
 
-def _first_entry(component_count: int) -> int:
-    return _SEEN + component_count // _WORD + 1
+def _first_entry(seen_size: int) -> int:
+    return _SEEN + seen_size // _WORD + 1
 
 
 class ChannelWriter(PythonBuffer):
     """The child's end. It sets the first byte of ``bell`` whenever there is news."""
 
-    def __init__(self, path: str, bell: mmap, component_count: int) -> None:
+    def __init__(self, path: str, bell: mmap, component_count: int, function_count: int) -> None:
         super().__init__(component_count)
+        seen_size = component_count + function_count
         self._path, self._bell = path, bell
-        self._first_entry = _first_entry(component_count)
+        self._first_entry = _first_entry(seen_size)
         size = (self._first_entry + 64 * _ENTRY_WORDS) * _WORD
         # Older maps stay open: ``seen`` lies in the first, and a thread may be writing to any.
         self._maps = [map_file(path, grow_by=size, create=True)]
         self._words = memoryview(self._maps[0]).cast("q")
-        self.seen = memoryview(self._maps[0])[_SEEN * _WORD :][:component_count]
+        self.seen = memoryview(self._maps[0])[_SEEN * _WORD :][:seen_size]
         self._places: dict[tuple[int, int, int], int] = {}
         self._ranks: dict[object, int] = {}
         self._lock = RLock()  # between the threads of the child
@@ -119,15 +121,17 @@ class ChannelWriter(PythonBuffer):
 class News:
     """The session's end: what children have written since the last collection."""
 
-    def __init__(self, component_count: int) -> None:
+    def __init__(self, component_count: int, function_count: int) -> None:
         self.steps: Counter[tuple[int, int, int]] = Counter()
         self.times: Counter[int] = Counter()
         self.sequence: list[int] = []
+        self.functions: set[int] = set()
         self.partial = False
         self._component_count = component_count
+        self._function_count = function_count
 
     def collect(self, path: str) -> None:
-        first = _first_entry(self._component_count)
+        first = _first_entry(self._component_count + self._function_count)
         with map_file(path) as memory, memoryview(memory) as view:
             if len(view) < first * _WORD:
                 return  # the child is only now making it
@@ -140,7 +144,16 @@ class News:
                 self.partial |= misses != words[_MISSES_COLLECTED]
                 words[_MISSES_COLLECTED] = misses
                 words[_ROUND] += 1
-                whole[_SEEN * _WORD : first * _WORD] = bytes((first - _SEEN) * _WORD)
+                self._collect_marks(whole[_SEEN * _WORD : first * _WORD])
+
+    def _collect_marks(self, seen: memoryview) -> None:
+        with seen:
+            components = self._component_count
+            # One by one, so that a function that is entered meanwhile keeps its mark.
+            for function in marked(bytes(seen[components:])):
+                seen[components + function] = 0
+                self.functions.add(function)
+            seen[:components] = bytes(components)
 
     def _collect_entries(self, words: memoryview, first: int) -> None:
         # The child may have grown the file since we mapped it. It rings again for those entries.

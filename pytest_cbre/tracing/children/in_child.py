@@ -14,7 +14,7 @@ from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.errors import CbreError
 from pytest_cbre.tracing.children.channel import ChannelWriter, RealSystem, map_file
 from pytest_cbre.tracing.protocol import Tracer
-from pytest_cbre.tracing.tracers.factory import create_tracer
+from pytest_cbre.tracing.tracers.factory import create_tracer, numbering_of
 
 FOLDER_VARIABLE = "CBRE_CHILDREN"  # pytest_cbre.pth names it too
 BELL_FILE = "bell"
@@ -27,9 +27,9 @@ class Uplink:
 
     _real_clock = staticmethod(time.monotonic_ns)
 
-    def __init__(self, tracer: Tracer, folder: str, bell: mmap, component_count: int) -> None:
+    def __init__(self, tracer: Tracer, folder: str, bell: mmap, components: ComponentMap) -> None:
         self._tracer, self._folder, self._bell = tracer, folder, bell
-        self._component_count = component_count
+        self._counts = len(components.names), components.function_count
         # An inherited map is never closed, since the child may have reused its file descriptor.
         self._writers: list[ChannelWriter] = []
 
@@ -40,7 +40,7 @@ class Uplink:
         name = f"{self._real_clock():020}-{RealSystem.getpid()}{CHANNEL_SUFFIX}"
         try:
             writer = ChannelWriter(
-                self._folder + RealSystem.separator + name, self._bell, self._component_count
+                self._folder + RealSystem.separator + name, self._bell, *self._counts
             )
         except OSError:
             self._bell[1] = self._bell[0] = 1  # the second byte: a child goes untraced
@@ -80,12 +80,12 @@ def _trace(folder: str) -> None:
     with open(os.path.join(folder, SETUP_FILE), encoding="utf-8") as file:
         name, timing, description = file.read().split("\n", 2)
     components = ComponentMap.from_json(description)
-    count = len(components.names)
+    numbering = numbering_of(components)
     try:
-        tracer = create_tracer(name, components.resolve, count, timing=bool(timing))
+        tracer = create_tracer(name, numbering, timing=bool(timing))
     except CbreError:  # another version of Python, say
-        tracer = create_tracer("auto", components.resolve, count, timing=bool(timing))
-    uplink = Uplink(tracer, folder, bell, count)
+        tracer = create_tracer("auto", numbering, timing=bool(timing))
+    uplink = Uplink(tracer, folder, bell, components)
     uplink.follow_forks()
     atexit.register(tracer.stop)  # the first registered, so it runs after the program's own
     tracer.start()

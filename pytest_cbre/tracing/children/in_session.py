@@ -26,6 +26,8 @@ from pytest_cbre.tracing.trace import STEP, Trace
 
 
 class ChildProcesses:
+    """Makes the folder that children report to, and collects what they wrote there."""
+
     def __init__(self, tracer: Tracer, components: ComponentMap, *, timing: bool) -> None:
         self._tracer, self._components, self._timing = tracer, components, timing
         self._folder = ""
@@ -49,7 +51,7 @@ class ChildProcesses:
         self._owner = os.getpid()
         self._outer_folder = os.environ.get(FOLDER_VARIABLE)
         os.environ[FOLDER_VARIABLE] = self._folder
-        self._uplink = Uplink(self._tracer, self._folder, self._bell, len(self._components.names))
+        self._uplink = Uplink(self._tracer, self._folder, self._bell, self._components)
         self._uplink.follow_forks()
 
     def stop(self) -> None:
@@ -70,7 +72,7 @@ class ChildProcesses:
         if not bell[0]:
             return None
         bell[0] = 0
-        news = News(len(self._components.names))
+        news = News(len(self._components.names), self._components.function_count)
         if bell[1]:
             bell[1], news.partial = 0, True
         try:
@@ -83,7 +85,7 @@ class ChildProcesses:
             return None
         visited = {component for _, _, component in news.steps}
         times = {component: time for component, time in news.times.items() if component in visited}
-        return Trace.pack(news.steps, news.sequence, times), news.partial
+        return Trace.pack(news.steps, news.sequence, times, news.functions), news.partial
 
     def _collect_channel(self, name: str, news: News) -> None:
         # Asked first: a child that ends while we read may have written more.
@@ -110,7 +112,9 @@ def merged(first: Trace, second: Trace) -> Trace:
     for previous, caller, component, count in STEP.iter_unpack(first.steps + second.steps):
         steps[previous, caller, component] += count
     times = Counter(first.nanoseconds()) + Counter(second.nanoseconds())
-    return Trace.pack(steps, first.order() + second.order(), times)
+    return Trace.pack(
+        steps, first.order() + second.order(), times, first.entered() + second.entered()
+    )
 
 
 def _may_have_ended(pid: int) -> bool:

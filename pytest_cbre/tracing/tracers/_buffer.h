@@ -1,6 +1,7 @@
 /* The counts of one demand: python_buffer.py in C. That file explains the fields. */
 
 #define NO_COMPONENT (-1)
+#define NO_FUNCTION (-1)
 #define STEP_SIZE 14 /* trace.STEP, the largest of the packed entries */
 
 typedef struct {
@@ -12,11 +13,11 @@ typedef struct {
     PyObject_HEAD
     unsigned char *seen; /* our own memory, or the relay's */
     int component_count;
+    int function_count;
     long long visit_count;
     long long since;
     char partial;
-    char lists_functions;
-    PyObject *functions;
+    char shared;
     PyObject *outer;
     PyObject *binding;
     PyObject *trace_type;
@@ -161,14 +162,34 @@ pack_table(TraceBuffer *self, const Table *table)
     return packed;
 }
 
+/* Trace.functions. Few bytes are set among many, so memchr finds them faster than a loop. */
+static PyObject *
+pack_functions(TraceBuffer *self)
+{
+    const unsigned char *first = self->seen + self->component_count;
+    const unsigned char *end = first + self->function_count, *at;
+    Py_ssize_t count = 0;
+    for (at = first; (at = memchr(at, 1, end - at)) != NULL; at++) {
+        count++;
+    }
+    PyObject *packed = PyBytes_FromStringAndSize(NULL, 4 * count);
+    at = first;
+    for (Py_ssize_t done = 0; packed != NULL && done < count; done++, at++) {
+        at = memchr(at, 1, end - at);
+        put(PyBytes_AS_STRING(packed) + 4 * done, at - first, 4);
+    }
+    return packed;
+}
+
 static PyObject *
 buffer_trace(TraceBuffer *self, PyObject *Py_UNUSED(no_arguments))
 {
     if (self->relay != NULL) {
         return PyObject_CallMethod(self->relay, "trace", NULL);
     }
-    return PyObject_CallFunction(self->trace_type, "NNN", pack_table(self, &self->steps),
-                                 pack_sequence(self), pack_table(self, &self->times));
+    return PyObject_CallFunction(self->trace_type, "NNNN", pack_table(self, &self->steps),
+                                 pack_sequence(self), pack_table(self, &self->times),
+                                 pack_functions(self));
 }
 
 /* The frames in `outer`, and the token in `binding`, can lead back to the buffer. */
@@ -200,7 +221,6 @@ buffer_dealloc(TraceBuffer *self)
         PyMem_Free(self->seen);
     }
     Py_XDECREF(self->relay);
-    Py_XDECREF(self->functions);
     Py_XDECREF(self->trace_type);
     PyMem_Free(self->steps.cells);
     PyMem_Free(self->threads.cells);
@@ -213,8 +233,7 @@ buffer_dealloc(TraceBuffer *self)
 static PyMemberDef buffer_members[] = {
     {"visit_count", T_LONGLONG, offsetof(TraceBuffer, visit_count), READONLY, NULL},
     {"partial", T_BOOL, offsetof(TraceBuffer, partial), READONLY, NULL},
-    {"lists_functions", T_BOOL, offsetof(TraceBuffer, lists_functions), READONLY, NULL},
-    {"functions", T_OBJECT, offsetof(TraceBuffer, functions), READONLY, NULL},
+    {"shared", T_BOOL, offsetof(TraceBuffer, shared), READONLY, NULL},
     {"since", T_LONGLONG, offsetof(TraceBuffer, since), 0, NULL},
     {"outer", T_OBJECT, offsetof(TraceBuffer, outer), 0, NULL},
     {"binding", T_OBJECT, offsetof(TraceBuffer, binding), 0, NULL},

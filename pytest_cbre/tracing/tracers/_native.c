@@ -27,9 +27,15 @@
 
 typedef enum { START, RESUMPTION, START_OR_RESUMPTION, LEAVE, HOOK_REPLACED } Event;
 
-/* A code object remembers its component in an "extra" slot, as the number
- * (the counter's serial << 16) + component + 1. Python has few such slots, so counters take turns
- * at them; if two that are running share one, each only has to ask again. */
+/* What a counter has learnt of a code object. The code object owns it, in an "extra" slot.
+ * Python has few such slots, so counters take turns at them; if two that are running share one,
+ * each only has to ask again. */
+typedef struct {
+    uintptr_t serial; /* of the counter that asked */
+    int component;
+    int function;
+} Numbers;
+
 #define SLOT_COUNT 4
 static Py_ssize_t slots[SLOT_COUNT];
 static uintptr_t counters_made;
@@ -44,6 +50,7 @@ typedef struct {
     PyObject *trace_type;
     PyObject *setprofile;
     int component_count;
+    int function_count;
     int sequence_limit;
     uintptr_t serial;
 } Counter;
@@ -70,12 +77,37 @@ call(PyObject *function, PyObject *const *args, size_t given)
 
 /* ---- From a frame to its component ---- */
 
-static inline int
-remembered(Counter *self, PyObject *code)
+static inline Numbers *
+slot_of(Counter *self, PyObject *code)
 {
     void *extra = NULL;
     PyUnstable_Code_GetExtra(code, slots[self->serial % SLOT_COUNT], &extra);
-    return (uintptr_t)extra >> 16 == self->serial ? (int)((uintptr_t)extra & 0xFFFF) - 1 : UNKNOWN;
+    return extra;
+}
+
+static inline int
+remembered(Counter *self, PyObject *code)
+{
+    Numbers *known = slot_of(self, code);
+    return known != NULL && known->serial == self->serial ? known->component : UNKNOWN;
+}
+
+/* False if memory ran out. */
+static int
+remember(Counter *self, PyObject *code, int component, int function)
+{
+    Numbers *known = slot_of(self, code);
+    if (known == NULL) {
+        known = PyMem_RawMalloc(sizeof(Numbers));
+        if (known == NULL
+            || PyUnstable_Code_SetExtra(code, slots[self->serial % SLOT_COUNT], known) < 0) {
+            PyMem_RawFree(known);
+            PyErr_Clear();
+            return 0;
+        }
+    }
+    *known = (Numbers){self->serial, component, function};
+    return 1;
 }
 
 static int
@@ -89,17 +121,13 @@ ask(Counter *self, PyFrameObject *frame)
     if (answer == NULL) {
         return FAILED;
     }
-    long component = PyLong_AsLong(answer);
+    int component, function;
+    int sound = PyTuple_Check(answer) && PyArg_ParseTuple(answer, "ii", &component, &function)
+                && component >= NO_COMPONENT && component < self->component_count
+                && function >= NO_FUNCTION && function < self->function_count;
     Py_DECREF(answer);
-    if (PyErr_Occurred() || component < NO_COMPONENT || component >= self->component_count) {
-        PyErr_Clear();
-        return UNKNOWN;
-    }
-    void *extra = (void *)((self->serial << 16) + component + 1);
-    if (PyUnstable_Code_SetExtra(code, slots[self->serial % SLOT_COUNT], extra) < 0) {
-        PyErr_Clear(); /* then we shall ask again */
-    }
-    return (int)component;
+    PyErr_Clear();
+    return sound && remember(self, code, component, function) ? component : UNKNOWN;
 }
 
 static inline int
@@ -173,29 +201,28 @@ charge(Counter *self, TraceBuffer *buffer, int running)
 }
 
 static int
-list_function(TraceBuffer *buffer, PyCodeObject *code)
-{
-    PyObject *place = Py_BuildValue("Oi", code->co_filename, code->co_firstlineno);
-    int status = place == NULL ? -1 : PySet_Add(buffer->functions, place);
-    Py_XDECREF(place);
-    return status;
-}
-
-static int
 count(Counter *self, TraceBuffer *buffer, Event event, PyCodeObject *code, PyFrameObject *frame)
 {
     if (event == HOOK_REPLACED) {
         return discard(buffer_miss(buffer, NULL));
     }
-    int component = component_of(self, buffer, frame);
+    Numbers *known = slot_of(self, (PyObject *)code);
+    int component;
+    if (known != NULL && known->serial == self->serial) {
+        component = known->component;
+    }
+    else {
+        component = component_of(self, buffer, frame);
+        known = slot_of(self, (PyObject *)code);
+    }
     if (component < 0 || is_outer(buffer, frame)) {
         return component == FAILED ? -1 : 0;
     }
     if (event == LEAVE) {
         return is_set(self->clock) ? charge(self, buffer, component) : 0;
     }
-    if (buffer->lists_functions && list_function(buffer, code) < 0) {
-        return -1;
+    if (known != NULL && known->serial == self->serial && known->function != NO_FUNCTION) {
+        buffer->seen[self->component_count + known->function] = 1;
     }
     int resuming = event == START_OR_RESUMPTION ? is_resuming(code, frame) : event == RESUMPTION;
     if (resuming < 0) {
@@ -227,7 +254,8 @@ current_buffer(Counter *self)
     }
     TraceBuffer *buffer = (TraceBuffer *)found;
     if (found != NULL && Py_IS_TYPE(found, &TraceBufferType)
-        && buffer->component_count >= self->component_count
+        && buffer->component_count == self->component_count
+        && buffer->function_count == self->function_count
         && (!is_set(self->context) || is_set(buffer->outer))) {
         return buffer;
     }
@@ -371,6 +399,12 @@ CALLBACK_FOR(on_unwind, LEAVE, 0)
 
 /* ---- The Counter class and the module ---- */
 
+static inline Py_ssize_t
+seen_size(Counter *self)
+{
+    return (Py_ssize_t)self->component_count + self->function_count;
+}
+
 static TraceBuffer *
 empty_buffer(Counter *self)
 {
@@ -379,23 +413,21 @@ empty_buffer(Counter *self)
         return NULL;
     }
     buffer->component_count = self->component_count;
+    buffer->function_count = self->function_count;
     buffer->sequence_limit = self->sequence_limit;
     buffer->trace_type = Py_NewRef(self->trace_type);
-    if ((buffer->functions = PySet_New(NULL)) == NULL) {
-        Py_CLEAR(buffer);
-    }
     return buffer;
 }
 
 static PyObject *
-counter_new_buffer(Counter *self, PyObject *functions)
+counter_new_buffer(Counter *self, PyObject *shared)
 {
     TraceBuffer *buffer = empty_buffer(self);
     if (buffer == NULL) {
         return NULL;
     }
-    buffer->lists_functions = functions == Py_True;
-    if ((buffer->seen = PyMem_Calloc(self->component_count, 1)) == NULL) {
+    buffer->shared = shared == Py_True;
+    if ((buffer->seen = PyMem_Calloc(seen_size(self), 1)) == NULL) {
         Py_DECREF(buffer);
         return PyErr_NoMemory();
     }
@@ -410,8 +442,8 @@ counter_relay(Counter *self, PyObject *target)
     if (buffer != NULL && PyObject_GetBuffer(seen, &buffer->relay_seen, PyBUF_SIMPLE) == 0) {
         buffer->relay = Py_NewRef(target);
         buffer->seen = buffer->relay_seen.buf;
-        if (buffer->relay_seen.len < self->component_count) {
-            PyErr_SetString(PyExc_ValueError, "the target has too few components");
+        if (buffer->relay_seen.len < seen_size(self)) {
+            PyErr_SetString(PyExc_ValueError, "the target has too few components or functions");
         }
     }
     Py_XDECREF(seen);
@@ -426,8 +458,9 @@ counter_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords))
 {
     PyObject *classify, *trace_type;
     short component_count; /* a Trace has 16 bits for a component */
-    int sequence_limit;
-    if (!PyArg_ParseTuple(args, "OhOi", &classify, &component_count, &trace_type, &sequence_limit)) {
+    int function_count, sequence_limit;
+    if (!PyArg_ParseTuple(args, "OhiOi", &classify, &component_count, &function_count, &trace_type,
+                          &sequence_limit)) {
         return NULL;
     }
     Counter *self = (Counter *)type->tp_alloc(type, 0);
@@ -436,6 +469,7 @@ counter_new(PyTypeObject *type, PyObject *args, PyObject *Py_UNUSED(keywords))
         self->trace_type = Py_NewRef(trace_type);
         self->setprofile = Py_XNewRef(PySys_GetObject("setprofile"));
         self->component_count = Py_MAX(component_count, 0);
+        self->function_count = Py_MAX(function_count, 0);
         self->sequence_limit = sequence_limit;
         self->serial = ++counters_made;
     }
@@ -503,7 +537,7 @@ PyMODINIT_FUNC
 PyInit__native(void)
 {
     for (int at = 0; at < SLOT_COUNT; at++) {
-        if ((slots[at] = PyUnstable_Eval_RequestCodeExtraIndex(NULL)) < 0) {
+        if ((slots[at] = PyUnstable_Eval_RequestCodeExtraIndex(PyMem_RawFree)) < 0) {
             return PyErr_Format(PyExc_ImportError, "code objects have no extra slot left");
         }
     }

@@ -14,13 +14,14 @@ class Counter:
     disable: object
     def __init__(
         self,
-        classify: Callable[[CodeType, dict[str, Any]], int],
+        classify: Callable[[CodeType, dict[str, Any]], tuple[int, int]],
         component_count: int,
+        function_count: int,
         trace_type: type[Trace],
         sequence_limit: int,
         /,
     ) -> None: ...
-    def new_buffer(self, functions: bool, /) -> OpenBuffer: ...
+    def new_buffer(self, shared: bool, /) -> OpenBuffer: ...
     def relay(self, target: PythonBuffer, /) -> OpenBuffer: ...
     @property
     def hook(self) -> Callable[[FrameType, str, Any], None]: ...

@@ -17,7 +17,7 @@ from pytest_cbre.tracing.python_buffer import PythonBuffer
 class OpenBuffer(TraceBuffer, Protocol):
     """A buffer as its tracer sees it. ``PythonBuffer`` explains the fields."""
 
-    lists_functions: bool
+    shared: bool
     since: int
     outer: set[FrameType] | None
     binding: tuple[Token[Any], int] | None
@@ -32,12 +32,14 @@ class Counter(Protocol):
     context: ContextVar[Any] | None  # if set, it holds the buffer instead
     clock: Callable[[], int] | None  # set for timing
 
-    def new_buffer(self, functions: bool, /) -> OpenBuffer: ...
+    def new_buffer(self, shared: bool, /) -> OpenBuffer: ...
 
     def relay(self, target: PythonBuffer, /) -> OpenBuffer: ...
 
 
 class BaseTracer(ABC):
+    """Switches a counter from buffer to buffer. Subclasses keep the interpreter's hooks set."""
+
     name: str
     # freezegun replaces clocks in modules, but not in classes.
     _real_clock = staticmethod(time.perf_counter_ns)
@@ -82,8 +84,8 @@ class BaseTracer(ABC):
             self._counter.context = None
             self._remove()
 
-    def new_buffer(self, *, functions: bool = False) -> TraceBuffer:
-        return self._counter.new_buffer(functions)
+    def new_buffer(self, *, shared: bool = False) -> TraceBuffer:
+        return self._counter.new_buffer(shared)
 
     def relay(self, target: PythonBuffer) -> TraceBuffer:
         return self._counter.relay(target)

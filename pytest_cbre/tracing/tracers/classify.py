@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from types import CodeType, TracebackType
-from typing import Any
+from typing import Any, NamedTuple
 
-from pytest_cbre.components.numbering import NO_COMPONENT
-from pytest_cbre.tracing.protocol import Resolver
+from pytest_cbre.components.numbering import NO_COMPONENT, NO_FUNCTION
+from pytest_cbre.tracing.protocol import FunctionResolver, Resolver
 
 UNKNOWN = -2  # the resolver failed, so the demand's trace cannot be trusted
 
@@ -16,19 +16,33 @@ _IS_FUNCTION = 0x01  # CO_OPTIMIZED, which module and class bodies lack
 _INLINE = ("<listcomp>", "<setcomp>", "<dictcomp>", "<generic parameters of ")
 
 
-def classify(resolve: Resolver, count: int, code: CodeType, namespace: dict[str, Any]) -> int:
-    """The component of a function, below ``count``; otherwise NO_COMPONENT or UNKNOWN."""
+class Numbering(NamedTuple):
+    """How a tracer learns the numbers of a piece of code, and how many there are of each."""
+
+    resolve: Resolver
+    component_count: int
+    resolve_function: FunctionResolver = lambda code: NO_FUNCTION
+    function_count: int = 0
+
+
+def classify(numbering: Numbering, code: CodeType, namespace: dict[str, Any]) -> tuple[int, int]:
+    """The component, which may be NO_COMPONENT or UNKNOWN, and the function or NO_FUNCTION."""
     if not code.co_flags & _IS_FUNCTION or code.co_name.startswith(_INLINE):
-        return NO_COMPONENT
+        return NO_COMPONENT, NO_FUNCTION
     try:
-        component = resolve(code, namespace)
-        return component if NO_COMPONENT <= component < count else UNKNOWN
+        component = numbering.resolve(code, namespace)
+        function = NO_FUNCTION if component == NO_COMPONENT else numbering.resolve_function(code)
+        if (
+            NO_COMPONENT <= component < numbering.component_count
+            and NO_FUNCTION <= function < numbering.function_count
+        ):
+            return component, function
     except RecursionError:
         raise  # says nothing about this code: the tracer may ask again
     except Exception as error:
         if _raised_by_signal_handler(error.__traceback__):
             raise  # the program's own time-out, which only happened to strike here
-        return UNKNOWN
+    return UNKNOWN, NO_FUNCTION
 
 
 def _raised_by_signal_handler(traceback: TracebackType | None) -> bool:

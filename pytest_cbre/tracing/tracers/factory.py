@@ -7,9 +7,11 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from pytest_cbre.errors import CbreError
+from pytest_cbre.tracing.tracers.classify import Numbering, classify
 
 if TYPE_CHECKING:
-    from pytest_cbre.tracing.protocol import Resolver, Tracer
+    from pytest_cbre.components.component_map import ComponentMap
+    from pytest_cbre.tracing.protocol import Tracer
 
 TRACER_NAMES = ("auto", "python", "native", "monitoring")
 
@@ -17,17 +19,23 @@ _NO_EXTENSION = "pytest-cbre was installed without its C extension"
 _REINSTALL = "Install it again on a machine with a C compiler and Python's headers."
 
 
+def numbering_of(components: ComponentMap) -> Numbering:
+    return Numbering(
+        components.resolve,
+        len(components.names),
+        components.resolve_function,
+        components.function_count,
+    )
+
+
 def create_tracer(
     name: str,
-    resolve: Resolver,
-    component_count: int,
+    numbering: Numbering,
     *,
     timing: bool = False,
     by_context: bool = False,
 ) -> Tracer:
     """A tracer that is not yet started. ``auto`` is the fastest that can run here."""
-    from pytest_cbre.tracing.tracers.classify import classify
-
     if name not in TRACER_NAMES:
         raise CbreError(f"There is no tracer {name!r}. Choose from {', '.join(TRACER_NAMES)}.")
     if name == "auto":
@@ -37,12 +45,13 @@ def create_tracer(
     else:
         chosen = name
 
-    component_of = partial(classify, resolve, component_count)
+    numbers_of = partial(classify, numbering)
+    counts = numbering.component_count, numbering.function_count
     if chosen == "python":
         from pytest_cbre.tracing.tracers.profile_tracer import ProfileTracer
         from pytest_cbre.tracing.tracers.python_counter import PythonCounter
 
-        counter = PythonCounter(component_of, component_count)
+        counter = PythonCounter(numbers_of, *counts)
         tracer = ProfileTracer(chosen, counter, timing=timing, by_context=by_context)
         if name == "auto":
             tracer.notes.append(f"The slower Python tracer ran: {_NO_EXTENSION}. {_REINSTALL}")
@@ -51,7 +60,7 @@ def create_tracer(
     from pytest_cbre.tracing.trace import SEQUENCE_LIMIT, Trace
     from pytest_cbre.tracing.tracers import _native
 
-    native = _native.Counter(component_of, component_count, Trace, SEQUENCE_LIMIT)
+    native = _native.Counter(numbers_of, *counts, Trace, SEQUENCE_LIMIT)
     if sys.version_info >= (3, 12):
         if chosen == "monitoring":
             from pytest_cbre.tracing.tracers.monitoring_tracer import MonitoringTracer

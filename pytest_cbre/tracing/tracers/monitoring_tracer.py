@@ -23,6 +23,8 @@ def free_tool_id() -> int | None:
 
 
 class MonitoringTracer(BaseTracer):
+    """Holds a tool id of ``sys.monitoring``, and takes one again if a test frees it."""
+
     name = "monitoring"
 
     def __init__(self, counter: Counter, *, timing: bool, by_context: bool) -> None:

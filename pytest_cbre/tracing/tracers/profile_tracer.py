@@ -19,6 +19,8 @@ _CHEAP_TO_SWITCH = sys.version_info < (3, 12)
 
 
 class ProfileCounter(Counter, Protocol):
+    """A counter that can serve as the hook of ``sys.setprofile``."""
+
     @property
     def hook(self) -> Hook: ...
 
@@ -70,6 +72,8 @@ class _Slot:
 
 
 class ProfileTracer(BaseTracer):
+    """The ``python`` and ``native`` tracers, which differ only in their counter."""
+
     def __init__(
         self, name: str, counter: ProfileCounter, *, timing: bool, by_context: bool
     ) -> None:
@@ -85,10 +89,10 @@ class ProfileTracer(BaseTracer):
         self._intruders: list[object] = []  # hooks that the present test put in place of ours
         self._left_behind: list[object] = []  # those of earlier tests
 
-    def new_buffer(self, *, functions: bool = False) -> TraceBuffer:
+    def new_buffer(self, *, shared: bool = False) -> TraceBuffer:
         if self._intruders:
             self._left_behind, self._intruders = self._intruders, []
-        return self._counter.new_buffer(functions)
+        return self._counter.new_buffer(shared)
 
     def record_into(self, buffer: TraceBuffer | None) -> None:
         # A short cut for when all is well: statistical tests come here twice a draw, and each
@@ -141,7 +145,7 @@ class ProfileTracer(BaseTracer):
             return True
         lost = [slot.get() for slot in (self._here, self._new_threads) if not slot.is_ours()]
         # A wider-scoped fixture will remove its own hook. Hooks in C cannot be called from ours.
-        if not buffer.lists_functions:
+        if not buffer.shared:
             self._intruders += [
                 one
                 for one in lost

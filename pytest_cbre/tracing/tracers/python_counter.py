@@ -16,7 +16,7 @@ from types import CodeType, FrameType
 from typing import Any
 from weakref import ref
 
-from pytest_cbre.components.numbering import NO_COMPONENT
+from pytest_cbre.components.numbering import NO_COMPONENT, NO_FUNCTION
 from pytest_cbre.tracing.python_buffer import PythonBuffer, ThreadKey
 from pytest_cbre.tracing.tracers.classify import UNKNOWN
 
@@ -26,8 +26,13 @@ _SETPROFILE = sys.setprofile
 
 
 class PythonCounter:
+    """Turns the events of a profile hook into visits, and marks the functions that run."""
+
     def __init__(
-        self, classify: Callable[[CodeType, dict[str, Any]], int], component_count: int
+        self,
+        classify: Callable[[CodeType, dict[str, Any]], tuple[int, int]],
+        component_count: int,
+        function_count: int,
     ) -> None:
         self.buffer: PythonBuffer | None = None
         self.context: ContextVar[Any] | None = None
@@ -35,13 +40,15 @@ class PythonCounter:
         self.hook = self._on_event
         self._classify = classify
         self._component_count = component_count
+        self._function_count = function_count
         self._thread = ThreadKey()
         # By id: equal code objects can come from different files, and none may be kept alive.
         self._components: dict[int, int] = {}
+        self._marks: dict[int, int] = {}  # the byte of ``seen`` that stands for the function
         self._watchers: dict[int, object] = {}
 
-    def new_buffer(self, functions: bool) -> PythonBuffer:
-        return PythonBuffer(self._component_count, functions=functions)
+    def new_buffer(self, shared: bool) -> PythonBuffer:
+        return PythonBuffer(self._component_count, self._function_count, shared=shared)
 
     def relay(self, target: PythonBuffer) -> PythonBuffer:
         return target
@@ -79,8 +86,8 @@ class PythonCounter:
         if component == NO_COMPONENT or (buffer.outer and frame in buffer.outer):
             return
         code = frame.f_code
-        if buffer.lists_functions:
-            buffer.functions.add((code.co_filename, code.co_firstlineno))
+        if mark := self._marks[id(code)]:
+            buffer.seen[mark] = 1
         caller = self._caller(buffer, frame)
         if self.clock is not None:
             self._charge(buffer, caller, self.clock())
@@ -123,15 +130,17 @@ class PythonCounter:
         key = id(code)
         component = self._components.get(key)
         if component is None:
-            component = self._classify(code, frame.f_globals)
+            component, function = self._classify(code, frame.f_globals)
             if component == UNKNOWN:
                 buffer.miss()
                 return NO_COMPONENT
-            # When the code dies, so do both entries. The callbacks are C, and so cause no events.
+            # When the code dies, so do its entries. The callbacks are C, and so cause no events.
             self._watchers[key] = (
                 ref(code, partial(self._watchers.pop, key)),
                 ref(code, partial(self._components.pop, key)),
+                ref(code, partial(self._marks.pop, key)),
             )
+            self._marks[key] = 0 if function == NO_FUNCTION else self._component_count + function
             self._components[key] = component
         return component
 

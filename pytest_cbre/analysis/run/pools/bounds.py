@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -89,10 +89,11 @@ class PartBound:
     formula: BoundFormula
     demands: float
     failures: float
+    untested_share: float = 0.0  # of its use, which enters a changed function that no demand does
 
     @property
     def lower(self) -> float:
-        return 1 - self.formula.pfd(self.failures, self.demands)
+        return 1 - self.formula.pfd(self.failures, self.demands, self.untested_share)
 
     def more_for(self, target_pfd: float) -> int:
         """The further passing demands that bring it to the target."""
@@ -102,7 +103,25 @@ class PartBound:
 def component_bounds(pool: Pool) -> list[PartBound]:
     """In the order of ``pool.names``. Evidence from elsewhere counts."""
     demands, failures = np.add(pool.counts, pool.evidence).tolist()
-    return [part_bound(pool, *counts) for counts in zip(demands, failures, strict=True)]
+    bounds = [part_bound(pool, *counts) for counts in zip(demands, failures, strict=True)]
+    for name in set(pool.changed.homes.values()).intersection(pool.names):
+        number = pool.names.index(name)
+        bounds[number] = _after_change(pool, number, bounds[number])
+    return bounds
+
+
+def _after_change(pool: Pool, number: int, bound: PartBound) -> PartBound:
+    """A component's surviving demands are those that avoid its changed functions."""
+    own = {name: home for name, home in pool.changed.homes.items() if home == pool.names[number]}
+    changed = replace(pool.changed, homes=own)
+    entering = changed.paths.entered.dot(1.0 * (np.arange(len(pool.names)) == number))
+    weights = changed.paths.repeats * entering
+    weights /= weights.sum() or 1
+    retested = changed.retested(pool.tested.repeats, weights)
+    demands = min([bound.demands, *(one.demands / one.share for one in retested if one.demands)])
+    pfd = max([bound.failures / max(bound.demands, 1), *(one.pfd for one in retested)])
+    untested = float(weights @ changed.untested_paths(pool.tested.repeats))
+    return PartBound(bound.formula, demands, round(demands * pfd, 9), untested)
 
 
 def part_bound(pool: Pool, demands: float, failures: float) -> PartBound:

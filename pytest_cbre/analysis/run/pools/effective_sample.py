@@ -15,16 +15,18 @@ or when the wiring is declared proven and only the components need evidence. Tha
    to how often their tests fail. This gives the fair sample its count of failures.
 4. Add the stratum's own demands, which alone show that the components work together.
 
+A function that has changed is a supply too: ``changed_functions`` says why.
 Every share that comes from a recording is first raised to its upper limit.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from pytest_cbre.analysis.run.pools.changed_functions import ChangedFunctions
 from pytest_cbre.analysis.run.pools.pool import Pool
 from pytest_cbre.models.bounds.sampling import Sample, Supply
 from pytest_cbre.models.numerics.sparse import Bools, Floats
@@ -83,13 +85,35 @@ class _Stratum:
                     pfd=float(weight * parts[component]),
                 )
             )
-        return supplies
+        return supplies + self._changed_functions(pfd)
+
+    def _changed_functions(self, estimated_pfd: float) -> list[Supply]:
+        """Survivors dilute the failures of a changed function, so the worst is charged in full."""
+        retested = self._changed.retested(self.repeats, self._path_weights)
+        worst = max(retested, key=lambda function: function.pfd, default=None)
+        return [
+            Supply(
+                self.subdomain,
+                function.component,
+                share=self.weight * self.pool.use.at_most(function.share),
+                demands=function.demands,
+                pfd=self.weight * max(0.0, function.pfd - estimated_pfd) * (function is worst),
+                function=function.function,
+            )
+            for function in retested
+        ]
+
+    @cached_property
+    def _changed(self) -> ChangedFunctions:
+        changed, paths = self.pool.changed, self.pool.use.paths
+        return changed if changed.paths is paths else replace(changed, paths=paths)
 
     def untested_share(self) -> float:
-        """The share of its use that enters a component with no evidence."""
-        if not self._untested.any():
+        """The share of its use that enters a component, or changed function, with no evidence."""
+        entering = self._changed.untested_paths(self.repeats)
+        if not self._untested.any() and not entering.any():
             return 0.0
-        entering = self.pool.use.paths.entered.dot(self._untested.astype(float)) > 0
+        entering |= self.pool.use.paths.entered.dot(self._untested.astype(float)) > 0
         return self.pool.use.at_most(float(self._path_weights @ entering))
 
     @cached_property

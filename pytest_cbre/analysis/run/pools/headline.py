@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
 from pytest_cbre.analysis.run.assessment import PoolResult
 from pytest_cbre.analysis.run.pools.bounds import SystemBound
+from pytest_cbre.analysis.run.pools.changed_functions import ChangedFunctions
 from pytest_cbre.analysis.run.pools.pool import Pool
 from pytest_cbre.analysis.run.pools.table import DemandTable
 from pytest_cbre.analysis.run.pools.use import use_of
@@ -59,8 +59,11 @@ def choose_headline(
             tests = {entry.demand.test for entry in live}
             biased = any(entry.run.id not in current for entry in live)
             stale = [entry for entry in stale if biased and (combine or entry.demand.test in tests)]
-        use = use_of(settings, DemandTable(live, names), stale, usage)
-        return Pool(settings, use, without_functions)
+        tested = DemandTable(live, names)
+        with_retired = DemandTable([*live, *stale], names) if stale else tested
+        changed = ChangedFunctions(selection.changed_functions(stale), tested, with_retired)
+        use = use_of(settings, tested, with_retired, usage)
+        return Pool(settings, use, without_functions, changed)
 
     combine = bool(settings.profile or usage)
     ordinary = [entry for entry in selection.live if entry.demand.kind == records.TEST]
@@ -80,6 +83,6 @@ def choose_headline(
 def _replay(entries: Sequence[Entry]) -> str | None:
     for demand, _ in entries:
         if demand.failed and demand.indices:
-            [index] = struct.unpack_from("<q", demand.indices)
+            index = records.draw_numbers(demand)[0]
             return records.replay_command(demand.test, demand.seed, index, demand.subdomain)
     return None

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from pytest_cbre.analysis.run.pools.changed_functions import ChangedFunctions
 from pytest_cbre.analysis.run.pools.declared import declared_evidence, knowledge_from
 from pytest_cbre.analysis.run.pools.fits import PoolFits
 from pytest_cbre.analysis.run.pools.table import DemandTable
@@ -22,6 +23,7 @@ class Pool:
     settings: Settings
     use: Use
     without_functions: frozenset[str]  # components with nothing to enter
+    changed: ChangedFunctions  # since its retired demands, which are among that object's paths
 
     @property
     def tested(self) -> DemandTable:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pytest_cbre.analysis.run.selection.live import Entry
 from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.errors import CbreError
+from pytest_cbre.evidence.records import Run
 from pytest_cbre.inputs.settings.subdomains import SubdomainMatcher
 from pytest_cbre.inputs.settings.values import Subdomain
 from pytest_cbre.models.numerics.sparse import Bools, Floats, Ints, Sparse
@@ -22,6 +23,7 @@ NO_SUBDOMAIN = -1
 
 _STEP = np.dtype([("previous", "<i2"), ("caller", "<i2"), ("component", "<i2"), ("count", "<i8")])
 _TIME = np.dtype([("component", "<i2"), ("count", "<i8")])
+_FUNCTION = np.dtype("<i4")
 _ROWS_IN_A_BLOCK = 5000  # keeps the temporary arrays small
 
 
@@ -86,6 +88,24 @@ class DemandTable:
         numbers = [number_of(demand.test, demand.subdomain) for demand, _ in self.entries]
         return np.array(numbers, dtype=np.int64)
 
+    def functions_entered(self, names: Sequence[str]) -> Sparse:
+        """A 1 where a row entered one of these functions. Rows in format 1 have none."""
+        column_of = {name: column for column, name in enumerate(names)}
+        offsets, columns = self._by_run(
+            lambda run: [column_of.get(function.name, -1) for function in run.functions or ()]
+        )
+        shape, blocks = (len(self.entries), len(names)), []
+        for rows, numbers in self._blocks("functions", _FUNCTION):
+            found = columns[offsets[rows] + numbers]
+            known = found >= 0
+            blocks.append(Sparse(rows[known], found[known], np.ones(known.sum()), shape))
+        return self._stacked(blocks) if blocks else Sparse.from_dense(np.zeros(shape))
+
+    @cached_property
+    def knows_functions(self) -> Bools:
+        """False for rows from a data file in format 1."""
+        return np.array([entry.run.functions is not None for entry in self.entries], bool)
+
     def seconds(self) -> Sparse:
         blocks = []
         for rows, times in self._blocks("times", _TIME):
@@ -140,8 +160,13 @@ class DemandTable:
 
     @cached_property
     def _numbering(self) -> tuple[Ints, Ints]:
-        """Where each row's run begins in a list of every run's numbers, and that list."""
         number_of = {name: number for number, name in enumerate(self.names)}
+        return self._by_run(
+            lambda run: [number_of.get(name, NO_COMPONENT) for name in run.components]
+        )
+
+    def _by_run(self, numbers_in: Callable[[Run], list[int]]) -> tuple[Ints, Ints]:
+        """Where each row's run begins in a list of every run's numbers, and that list."""
         numbers: list[int] = []
         begins: dict[str, int] = {}
         offsets: list[int] = []
@@ -150,7 +175,7 @@ class DemandTable:
             if run_id not in begins:
                 numbers.append(NO_COMPONENT)  # what the run's own NO_COMPONENT, -1, finds
                 begins[run_id] = len(numbers)
-                numbers += [number_of.get(name, NO_COMPONENT) for name in entries[0].run.components]
+                numbers += numbers_in(entries[0].run)
             offsets += [begins[run_id]] * len(entries)
         return np.array(offsets, dtype=np.int64), np.array(numbers, dtype=np.int64)
 

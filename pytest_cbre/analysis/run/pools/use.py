@@ -14,7 +14,6 @@ from typing import ClassVar
 import numpy as np
 
 from pytest_cbre.analysis.run.pools.table import NO_SUBDOMAIN, DemandTable
-from pytest_cbre.analysis.run.selection.live import Entry
 from pytest_cbre.inputs.settings.values import Settings, Subdomain
 from pytest_cbre.models.bounds.binomial import upper_limit
 from pytest_cbre.models.fit.components import ComponentFit
@@ -168,10 +167,14 @@ class RecordedUse(Use):
 
 
 def use_of(
-    settings: Settings, tested: DemandTable, retired: list[Entry], recording: DemandTable | None
+    settings: Settings,
+    tested: DemandTable,
+    with_retired: DemandTable,
+    recording: DemandTable | None,
 ) -> Use:
     """A recording takes the place of a profile, and of what retired demands tell of the use."""
     if recording is not None:
         return RecordedUse(tested, recording, 1 - settings.confidence)
-    paths = DemandTable([*tested.entries, *retired], tested.names) if retired else tested
-    return ProfileUse(tested, paths, settings.profile) if settings.profile else Use(tested, paths)
+    if settings.profile:
+        return ProfileUse(tested, with_retired, settings.profile)
+    return Use(tested, with_retired)

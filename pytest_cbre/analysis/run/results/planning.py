@@ -20,7 +20,7 @@ _POINTS_ON_THE_CURVE = 40
 def cbsst_result(bounds: SystemBound, *, curve: bool) -> Cbsst:
     sample, target, chosen = bounds.sample, bounds.pool.settings.target_pfd, bounds.chosen
     limit = sample.limit
-    place = Place(limit.subdomain, limit.component) if limit else None
+    place = Place(limit.subdomain, limit.component, limit.function) if limit else None
     points = []
     if curve:
         most = 2 * max(sample.required(chosen, target), sample.demands)
@@ -67,7 +67,7 @@ def plan_tests(bounds: SystemBound, required: int, budget: int | None) -> Plan:
             sample, size, lower = tested, other, without
     tests = sample.more_for(size)
     places = [
-        (Place(supply.subdomain, supply.component), supply.more_for(size))
+        (Place(supply.subdomain, supply.component, supply.function), supply.more_for(size))
         for supply in sample.supplies
         if supply.subdomain is not None or supply.component is not None
     ]

@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.evidence import records
-from pytest_cbre.evidence.records import Demand, Run
+from pytest_cbre.evidence.records import Demand, FunctionInfo, Run
 from pytest_cbre.text import listing
 
 
 @dataclass(frozen=True)
 class CodeChange:
-    """From one run's code to the latest."""
+    """From one run's code to the latest. Numbers are those of the earlier run."""
 
-    names: Sequence[str]
-    components: frozenset[int]  # by the earlier run's numbers
+    run: Run
+    components: frozenset[int]  # a demand that entered one of these is retired
+    functions: frozenset[int]  # and so is one that entered one of these
     unplaced: str | None  # why no trace can be trusted
     anything: bool
 
@@ -23,13 +25,21 @@ class CodeChange:
         """Why the demand no longer speaks for the code, if it does not."""
         if not self.anything or self.unplaced:
             return self.unplaced
+        if self.functions and (entered := self.functions.intersection(demand.trace.entered())):
+            return f"{(self.run.functions or ())[min(entered)].name} changed"
         if on_trace := self.components.intersection(demand.trace.visits()):
-            return f"{self.names[min(on_trace)]} changed"
+            return f"{self.run.components[min(on_trace)]} changed"
         # A failed test stays until it is run again; a draw never is.
         kept_failure = demand.kind == records.TEST and demand.failed
         if (demand.partial or not demand.trace.steps) and not kept_failure:
             return "code changed, and their traces are not fully known"
         return None
+
+    def functions_behind(self, demand: Demand) -> dict[str, str]:
+        """The changed functions that a retired demand entered, each with its component."""
+        known = self.run.functions or ()
+        entered = () if self.unplaced else self.functions.intersection(demand.trace.entered())
+        return {known[number].name: _home(known[number], self.run) for number in entered}
 
 
 def code_change(run: Run, latest: Run) -> CodeChange:
@@ -44,8 +54,62 @@ def code_change(run: Run, latest: Run) -> CodeChange:
         unplaced = "code that runs at import changed"
     elif shared:
         unplaced = f"code that runs in a shared fixture changed ({listing(shared, 2)})"
-    numbers = frozenset(number for number, name in enumerate(run.components) if name in changed)
-    return CodeChange(run.components, numbers, unplaced, version_of(run) != version_of(latest))
+    whole, functions = _narrowed(run, latest, changed) if changed else (changed, set())
+    return CodeChange(
+        run,
+        frozenset(number for number, name in enumerate(run.components) if name in whole),
+        frozenset(functions),
+        unplaced,
+        anything=version_of(run) != version_of(latest),
+    )
+
+
+def _narrowed(run: Run, latest: Run, changed: set[str]) -> tuple[set[str], set[int]]:
+    """The changed components that retire demands as a whole, and the functions that do.
+
+    A demand that never entered a function did not depend on it, with two exceptions. It may have
+    used what the function left behind for it, in a cache or in a component's state: then the whole
+    component counts as changed. And code that finds functions by name may now find a new one.
+    """
+    if run.functions is None or latest.functions is None:
+        return changed, set()
+    then, now = run.fingerprints.functions, latest.fingerprints.functions
+    homes = {function.name: _home(function, latest) for function in latest.functions}
+    explained, whole, grown = set(), _stateful(run) | _stateful(latest), set()
+    for function in latest.functions:
+        if then.get(function.name) != now[function.name]:
+            explained.add(homes[function.name])
+            if function.name not in then:
+                grown.add(homes[function.name])
+            elif records.CACHED in function.traits:
+                whole.add(homes[function.name])
+    functions = set()
+    for number, function in enumerate(run.functions):
+        home = _home(function, run)
+        if then[function.name] != now.get(function.name):
+            functions.add(number)
+            explained.add(home)
+            if records.CACHED in function.traits:
+                whole.add(home)
+        elif homes.get(function.name) != home:  # the configuration moved it
+            whole.update([home, homes.get(function.name, "")])
+        elif home in grown and records.LOOKS_UP in function.traits:
+            functions.add(number)
+    return (changed & whole) | (changed - explained), functions
+
+
+def _home(function: FunctionInfo, run: Run) -> str:
+    return "" if function.component == NO_COMPONENT else run.components[function.component]
+
+
+def _stateful(run: Run) -> set[str]:
+    """The components that were found, or declared, to keep state."""
+    declared = run.config.get("components", {})
+    return {found["component"] for found in run.state or ()} | {
+        name
+        for name, keys in declared.items()
+        if isinstance(keys, dict) and str(keys.get("stateful")).lower() not in ("none", "false")
+    }
 
 
 def version_of(run: Run) -> tuple[object, ...]:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from pytest_cbre.analysis.run.selection.changes import (
+    CodeChange,
     code_change,
     open_gaps,
     vanished_tests,
@@ -28,6 +29,8 @@ _PRECEDENCE = {
 
 
 class Entry(NamedTuple):
+    """A demand with its run, which gives the names for the numbers in its trace."""
+
     demand: Demand
     run: Run
 
@@ -41,8 +44,19 @@ class Selection:
     gaps: list[str]
     live: list[Entry] = field(default_factory=list)
     stale: list[Entry] = field(default_factory=list)  # no evidence, but they show the use
+    changes: dict[str, CodeChange] = field(default_factory=dict)  # since each run, by its id
     retired: Counter[str] = field(default_factory=Counter)  # by cause
     uncounted: Counter[str] = field(default_factory=Counter)  # by outcome, and "deselected"
+
+    def changed_functions(self, stale: Iterable[Entry]) -> dict[str, str]:
+        """The functions whose change retired these entries, each with its component."""
+        present = self.latest.fingerprints.functions
+        changed: dict[str, str] = {}
+        for demand, run in stale:
+            behind = self.changes[run.id].functions_behind(demand)
+            # Use that entered a function which is gone now takes the way of its changed callers.
+            changed |= {name: behind[name] for name in behind if name in present} or behind
+        return dict(sorted(changed.items()))
 
 
 def select(runs: Sequence[Run], *, count_xfail: bool = True) -> Selection:
@@ -51,7 +65,7 @@ def select(runs: Sequence[Run], *, count_xfail: bool = True) -> Selection:
     changes = {run.id: code_change(run, latest) for run in runs}
     vanished = vanished_tests(runs)
     current = [run for run in runs if not changes[run.id].anything]
-    selection = Selection(latest, current, open_gaps(runs, vanished))
+    selection = Selection(latest, current, open_gaps(runs, vanished), changes=changes)
 
     by_test: dict[str, list[Entry]] = defaultdict(list)
     for run in runs:
@@ -91,8 +105,8 @@ def _distinct(entries: list[Entry], versions: dict[str, int]) -> list[Entry]:
     # A test that was left out did not run, so it replaces nothing. A skipped draw did run.
     left_out = (records.SKIPPED, records.EXCLUDED)
     ran = [e for e in entries if e.demand.outcome not in left_out or e.demand.seed is not None]
-    ran = [each for each in reversed(ran) if each.demand.kind == ran[-1].demand.kind]
-    ran.sort(key=lambda each: (versions[each.run.id], _PRECEDENCE[each.demand.outcome]))
+    ran = [entry for entry in reversed(ran) if entry.demand.kind == ran[-1].demand.kind]
+    ran.sort(key=lambda entry: (versions[entry.run.id], _PRECEDENCE[entry.demand.outcome]))
     if not ran or ran[0].demand.kind == records.TEST:
         return ran[:1] or entries[-1:]
 
@@ -100,7 +114,7 @@ def _distinct(entries: list[Entry], versions: dict[str, int]) -> list[Entry]:
     by_seed: dict[int, list[Entry]] = defaultdict(list)
     for demand, run in ran:
         if demand.seed is None:
-            once = demand._replace(repeats=1, indices=demand.indices[:8])
+            once = demand.with_draws(records.draw_numbers(demand)[:1])._replace(repeats=1)
             without_randomness.setdefault(demand.subdomain or "", Entry(once, run))
         else:
             by_seed[demand.seed].append(Entry(demand, run))
@@ -112,17 +126,17 @@ def _distinct_draws(entries: list[Entry]) -> Iterator[Entry]:
     """Each index stays with the first entry that has it, and a run's chunks are joined."""
     alike: dict[tuple[object, ...], int] = {}
     kinds = [
-        alike.setdefault((run.id, *demand[2:7]), position)
+        alike.setdefault((run.id, demand.likeness()), position)
         for position, (demand, run) in enumerate(entries)
     ]
-    every = np.frombuffer(b"".join([each.demand.indices for each in entries]), "<i8")
+    every = np.asarray(records.draw_numbers(*[entry.demand for entry in entries]))
     indices, first = np.unique(every, return_index=True)
-    owners = np.repeat(kinds, [each.demand.repeats for each in entries])[first]
-    packed = indices[np.argsort(owners, kind="stable")].tobytes()
+    owners = np.repeat(kinds, [entry.demand.repeats for entry in entries])[first]
+    by_owner = indices[np.argsort(owners, kind="stable")].tolist()
     positions, earliest, counts = np.unique(owners, return_index=True, return_counts=True)
-    ends = np.cumsum(counts) * 8
+    ends = np.cumsum(counts)
     for position, count, end in np.column_stack([positions, counts, ends])[
         earliest.argsort()
     ].tolist():
         demand, run = entries[position]
-        yield Entry(demand._replace(repeats=count, indices=packed[end - 8 * count : end]), run)
+        yield Entry(demand.with_draws(by_owner[end - count : end]), run)

@@ -1,4 +1,4 @@
-"""Which functions may run at import, where no trace shows them.
+"""Which functions may do work that no trace shows: at import, or on behalf of a cache.
 
 Calls are followed by name. A method counts once its class is used at import and a method of its
 name is called. What is chosen at run time, by ``getattr`` or from a table, is not seen.
@@ -7,22 +7,23 @@ name is called. What is chosen at run time, by ``getattr`` or from a table, is n
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from pytest_cbre.evidence.fingerprints.file_facts import FileFacts, FunctionFacts
 
 _CALLED_BY_PYTHON = ("__init_subclass__", "__class_getitem__")
+_CONSTRUCTORS = ("__new__", "__init__", "__post_init__", "__set_name__")
 _CALLED_ONLY_BY_NAME = ("__call__", "__repr__")
 # Only the first demand enters a cached function, yet the later ones depend on it too.
 _CACHES = ("cache", "lru_cache")
 
 
-def run_unseen(modules: Sequence[tuple[str, FileFacts]]) -> set[tuple[str, str]]:
-    """The module and qualified name of each function whose work traces may not show."""
-    return _Search(modules).run()
+Functions = set[tuple[str, str]]  # the module and qualified name of each
 
 
-class _Search:
+class CallGraph:
+    """The project's definitions by name, for searches along its calls."""
+
     def __init__(self, modules: Sequence[tuple[str, FileFacts]]) -> None:
         self._modules = modules
         packages = {module.partition(".")[0] for module, _ in modules} | {""}
@@ -51,15 +52,43 @@ class _Search:
         for module, name in (*self._functions, *self._bases, *self._aliases):
             self._homes[name].add(module)
 
-        self._found: set[tuple[str, str]] = set()
+        self._begin(cautious=True)
+
+    def run_unseen(self) -> Functions:
+        """All whose work traces may not show. In doubt, a function is among them."""
+        return self._from_import(cautious=True)
+
+    def run_at_import(self) -> Functions:
+        """Those that importing calls by name. In doubt, a function is not among them."""
+        return self._from_import(cautious=False)
+
+    def behind_caches(self) -> Functions:
+        """Those that keep results for later, and all that they call or wrap."""
+        self._begin(cautious=True)
+        for module, facts in self._modules:
+            for function in facts.functions:
+                if function.keeps_results or any(
+                    decorator.keeps_results
+                    for decorator in self._decorators(module, function, or_factories=True)
+                ):
+                    self._run(module, function)
+        return self._finish()
+
+    def _from_import(self, *, cautious: bool) -> Functions:
+        self._begin(cautious=cautious)
+        for module, facts in self._modules:
+            self._start_from(module, facts)
+        return self._finish()
+
+    def _begin(self, *, cautious: bool) -> None:
+        self._cautious = cautious
+        self._found: Functions = set()
         self._pending: list[tuple[str, str]] = []
         self._used_classes: set[tuple[str, str]] = set()
         self._method_names: set[str] = set()
         self._waiting: dict[str, list[tuple[str, FunctionFacts]]] = defaultdict(list)
 
-    def run(self) -> set[tuple[str, str]]:
-        for module, facts in self._modules:
-            self._start_from(module, facts)
+    def _finish(self) -> Functions:
         seen = set()
         while self._pending:
             if (call := self._pending.pop()) not in seen:
@@ -78,18 +107,21 @@ class _Search:
             name = _last(function.qualname)
             if (
                 name in _CALLED_BY_PYTHON
-                or function.qualname == "__getattr__"
                 or (name in called and name != function.qualname)  # by its class's body
-                or any(self._hides_calls(module, each) for each in function.decorators)
+                or any(inner.calls_its_argument for inner in self._decorators(module, function))
+                or (self._cautious and _may_run_once(function))
             ):
                 self._run(module, function)
 
-    def _hides_calls(self, module: str, decorator: str) -> bool:
-        return _last(decorator.removesuffix(".__call__")) in _CACHES or any(
-            function.calls_its_argument
-            for place in self._places(module, decorator.split("."))
-            for function in self._functions.get(place, ())
-        )
+    def _decorators(
+        self, module: str, function: FunctionFacts, *, or_factories: bool = False
+    ) -> Iterator[FunctionFacts]:
+        """Those of the project's own functions that decorate this one, or make its decorators."""
+        for decorator in function.decorators:
+            if or_factories:
+                decorator = decorator.removesuffix(".__call__")
+            for place in self._places(module, decorator.split(".")):
+                yield from self._functions.get(place, ())
 
     def _follow(self, module: str, call: str) -> None:
         names = call.split(".")
@@ -135,10 +167,12 @@ class _Search:
         for place in self._lineage((module, name)) - self._used_classes:
             self._used_classes.add(place)
             for method in self._methods.get(place, ()):
-                if _runs_unnamed(method) or _last(method.qualname) in self._method_names:
+                name = _last(method.qualname)
+                unnamed = _runs_unnamed(method) if self._cautious else name in _CONSTRUCTORS
+                if unnamed or name in self._method_names:
                     self._run(place[0], method)
                 else:
-                    self._waiting[_last(method.qualname)].append((place[0], method))
+                    self._waiting[name].append((place[0], method))
 
     def _run_method(self, owner: tuple[str, str], name: str) -> None:
         for place in self._lineage(owner):
@@ -156,6 +190,12 @@ class _Search:
 
 def _last(dotted: str) -> str:
     return dotted.rpartition(".")[2]
+
+
+def _may_run_once(function: FunctionFacts) -> bool:
+    return function.qualname == "__getattr__" or any(
+        _last(decorator.removesuffix(".__call__")) in _CACHES for decorator in function.decorators
+    )
 
 
 def _runs_unnamed(method: FunctionFacts) -> bool:
