@@ -48,6 +48,7 @@ class Demand(NamedTuple):
     seed: int | None = None  # None for draws that used no randomness
     indices: bytes = b""  # of the draws, packed; see ``draw_numbers`` and ``with_draws``
     stack: tuple[int, ...] = ()  # the functions of a failure's traceback, innermost first
+    test_code: str | None = None  # the fingerprint of the test's own code; None in format 1
 
     @property
     def failed(self) -> bool:
@@ -69,6 +70,12 @@ class Demand(NamedTuple):
             for name, default in self._field_defaults.items()
             if (value := getattr(self, name)) != default
         }
+
+
+def function_of(test: str) -> str:
+    """A node id without its parameters. A file's name may hold brackets too."""
+    file, separator, names = test.partition("::")
+    return file + separator + names.partition("[")[0]
 
 
 def draw_numbers(*demands: Demand) -> array[int]:
@@ -137,6 +144,7 @@ class Run:
     warnings: list[str] = field(default_factory=list)
     # Traces number functions by their place here. None in format 1, which knew no functions.
     functions: Sequence[FunctionInfo] | None = None
+    depends_on: dict[str, str] | None = None  # the hash of each such file; None in format 1
     demands: list[Demand] = field(default_factory=list)
 
 

@@ -16,6 +16,7 @@ from pytest_cbre.evidence.fingerprints.syntax import (
     callee,
     digest,
     does_nothing,
+    is_main_guard,
     passed_on,
 )
 from pytest_cbre.evidence.fingerprints.traits import is_stub, keeps_results, looks_up_names
@@ -75,7 +76,7 @@ def read_facts(source: bytes, hasher: SyntaxHasher) -> FileFacts:
             functions.append(_function_facts(definition, node, hasher, at_import))
             node.body = []
 
-    script = [statement for statement in tree.body if _is_main_guard(statement)]
+    script = [statement for statement in tree.body if is_main_guard(statement)]
     statements = [s for s in tree.body if s not in script and not does_nothing(s)]
     statements = _without_plain_functions(statements, tree)
     # A script's own calls run under the tracer, never at import.
@@ -177,11 +178,3 @@ def _aliases(tree: ast.Module) -> dict[str, list[str]]:
             for name in _bound(statement):
                 aliases.setdefault(name, []).extend(filter(None, targets))
     return aliases
-
-
-def _is_main_guard(statement: ast.stmt) -> bool:
-    return (
-        isinstance(statement, ast.If)
-        and not statement.orelse
-        and ast.unparse(statement.test) == "__name__ == '__main__'"
-    )

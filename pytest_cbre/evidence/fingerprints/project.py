@@ -32,7 +32,7 @@ class Survey(NamedTuple):
 
 def survey_code(components: ComponentMap, root: Path, cache: Mapping[str, str]) -> Survey:
     """Also gives ``components`` the functions' numbers, for the tracer."""
-    with _collector_paused():
+    with collector_paused():
         by_path, copies, entries = _facts_by_path(components, cache)
         graph = CallGraph([(components.files[path], facts) for path, facts in by_path.items()])
         functions = number_functions(components, root, {**by_path, **copies}, graph)
@@ -105,7 +105,7 @@ def _facts_by_path(
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
+def collector_paused() -> Iterator[None]:
     """Syntax trees have no cycles, and their many nodes would set off one search after another."""
     was_enabled = gc.isenabled()
     gc.disable()

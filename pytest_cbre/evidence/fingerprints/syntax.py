@@ -64,6 +64,14 @@ def does_nothing(statement: ast.stmt) -> bool:
     return type(statement) is ast.Pass
 
 
+def is_main_guard(statement: ast.stmt) -> bool:
+    return (
+        isinstance(statement, ast.If)
+        and not statement.orelse
+        and ast.unparse(statement.test) == "__name__ == '__main__'"
+    )
+
+
 class SyntaxHasher:
     """Hashes syntax trees, and remembers the fields of each kind of node between them."""
 
@@ -71,7 +79,11 @@ class SyntaxHasher:
         self._layouts: dict[type, tuple[str, list[str], list[str]]] = {}
 
     def hash(self, root: object, uses: Uses) -> str:
-        """``root`` is a node or a list of nodes. A stack, because trees can be very deep."""
+        """``root`` is a node or a list of nodes."""
+        return digest(self.words(root, uses))
+
+    def words(self, root: object, uses: Uses) -> list[str]:
+        """The tree spelled out. A stack, because trees can be very deep."""
         words: list[str] = []
         stack: list[Any] = [root]
         write, push, pop, layouts = words.append, stack.append, stack.pop, self._layouts
@@ -116,7 +128,7 @@ class SyntaxHasher:
                     or kind is ast.Nonlocal
                 ):
                     uses.may_store = True
-        return digest(words)
+        return words
 
     def _layout(self, kind: type[ast.AST]) -> tuple[str, list[str], list[str]]:
         fields = set(kind._fields) - _NO_MEANING

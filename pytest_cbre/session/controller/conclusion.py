@@ -32,8 +32,9 @@ class Conclusion:
 def conclude(config: pytest.Config, prepared: Preparation, conclusion: Conclusion) -> None:
     """Fills in ``conclusion`` as it goes, so that what was done before an error is still told."""
     options, settings, run = prepared.options, prepared.settings, prepared.run
+    cache = prepared.fingerprint_cache | prepared.suite_code.cache
     try:
-        save_run(options.data, run, prepared.fingerprint_cache, append=options.append)
+        save_run(options.data, run, cache, append=options.append)
     except CbreError as error:
         conclusion.errors.append(f"{error}; this run is not stored, and is reported alone")
     runs = read_test_runs(options.data) if options.append and not conclusion.errors else [run]

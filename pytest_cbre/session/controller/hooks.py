@@ -37,7 +37,7 @@ class Controller:
         self._prepared = prepared
         self._coverage = coverage
         prepared.run.tracer = probe.tracer.name
-        self._ledger = Ledger(config, self._prepared.run)
+        self._ledger = Ledger(config, prepared.run, prepared.suite_code)
         self._conclusion = Conclusion()
 
     @pytest.hookimpl(optionalhook=True)

@@ -8,6 +8,7 @@ import pytest
 
 from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.evidence import records
+from pytest_cbre.evidence.fingerprints.suite_code import SuiteCode
 from pytest_cbre.evidence.records import Demand, Run
 from pytest_cbre.session.collection import Collected
 from pytest_cbre.session.identity import identity_of
@@ -19,7 +20,8 @@ from pytest_cbre.tracing.trace import Trace
 class Ledger:
     """Fills in a run from the tests' reports, and notes the tests that never gave one."""
 
-    def __init__(self, config: pytest.Config, run: Run) -> None:
+    def __init__(self, config: pytest.Config, run: Run, suite_code: SuiteCode) -> None:
+        self._suite_code = suite_code
         self._config = config
         self._run = run
         self._waiting: set[str] = set()
@@ -32,6 +34,7 @@ class Ledger:
 
     def expect(self, nodeids: Iterable[str]) -> None:
         self._waiting = set(nodeids)
+        self._suite_code.read(identity_of(self._config, nodeid) for nodeid in self._waiting)
 
     def interrupted(self, cause: str) -> None:
         if cause not in self._run.interruptions:
@@ -75,6 +78,8 @@ class Ledger:
     def close(self, collected: Collected) -> None:
         run = self._run
         self._add_unseen_failures()
+        fingerprint = self._suite_code.fingerprint
+        run.demands = [d._replace(test_code=fingerprint(d.test)) for d in run.demands]
         run.unfinished = sorted({identity_of(self._config, nodeid) for nodeid in self._waiting})
         if run.unfinished:
             self.interrupted(f"{counted(len(run.unfinished), 'test')} did not finish")

@@ -13,6 +13,7 @@ import pytest
 from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.evidence.files import read_recordings
 from pytest_cbre.evidence.fingerprints.project import survey_code
+from pytest_cbre.evidence.fingerprints.suite_code import SuiteCode
 from pytest_cbre.evidence.records import Run
 from pytest_cbre.evidence.store import read_fingerprint_cache, read_runs
 from pytest_cbre.inputs.settings.loading import unread_config
@@ -31,6 +32,7 @@ class Preparation:
     run: Run  # still without demands
     recordings: list[Run]
     fingerprint_cache: dict[str, str]
+    suite_code: SuiteCode
     junit: Path | None
 
 
@@ -78,5 +80,6 @@ def prepare(
         run,
         read_recordings(options.usage) if options.usage else [],
         survey.cache,
+        SuiteCode(config.rootpath, components.files, config.getini("pythonpath"), cache),
         junit and Path(os.path.expanduser(os.path.expandvars(junit))).absolute(),
     )

@@ -1,0 +1,204 @@
+"""The fingerprint of each test's own code, read from the source without running it.
+
+It covers the test's function, its class, and whatever those reach by name: constants, helpers and
+fixtures in the test's module, in the conftest files above it, and in the project's other modules
+that belong to no component. Names are matched generously, since a needless match only retires a
+result that could have stayed. Nothing depends on what a session happened to collect or set up, so
+every shard and worker gets the same answer, and a test that was not run has one too.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from hashlib import blake2b
+from pathlib import Path
+
+from pytest_cbre.components.outline import read_source
+from pytest_cbre.evidence.fingerprints.project import collector_paused
+from pytest_cbre.evidence.fingerprints.suite_facts import (
+    ALWAYS,
+    DOCTESTS,
+    Piece,
+    SuiteFacts,
+    read_suite_facts,
+)
+from pytest_cbre.evidence.fingerprints.syntax import SyntaxHasher, digest
+from pytest_cbre.evidence.records import function_of
+
+_VERSION = b"suite 1"  # raise it whenever the same file would get other facts
+
+Name = tuple[str, str]  # a file, and a name that it may bind
+
+
+class SuiteCode:
+    """Gives tests' fingerprints by node id. Each file is read once, when it is first needed."""
+
+    def __init__(
+        self,
+        root: Path,
+        product_files: Collection[str],
+        import_folders: Sequence[Path] = (),
+        cache: Mapping[str, str] | None = None,
+    ) -> None:
+        self._root = Path(os.path.abspath(root))
+        self._product_files = product_files
+        self._import_folders = list(import_folders)
+        self._earlier = cache or {}
+        self.cache: dict[str, str] = {}  # to give to the next session
+        self._hasher = SyntaxHasher()
+        self._facts: dict[str, SuiteFacts] = {}
+        self._modules: dict[tuple[str, str], str | None] = {}
+        self._links: dict[Name, list[Name]] = {}
+        self._surroundings: dict[str, tuple[list[str], set[Name], str]] = {}
+        self._fingerprints: dict[str, str | None] = {}
+
+    def read(self, tests: Iterable[str]) -> None:
+        """Fix these tests' fingerprints, so that an edit while they run is not taken for theirs."""
+        with collector_paused():
+            for test in tests:
+                self.fingerprint(test)
+
+    def fingerprint(self, test: str) -> str | None:
+        """None if the test has no file. The cases of a parametrised test share one."""
+        function = function_of(test)
+        if function not in self._fingerprints:
+            file, *names = function.split("::")
+            path = os.path.normpath(self._root / file)
+            found = self._fingerprint(path, names) if os.path.isfile(path) else None
+            self._fingerprints[function] = found
+        return self._fingerprints[function]
+
+    def _fingerprint(self, path: str, names: list[str]) -> str:
+        providers, common, common_hash = self._surroundings_of(path)
+        pieces = self._facts_of(path).pieces
+        if names and (names[0] in pieces or self._starred(path, names[0])):
+            starts = [names[0]]
+        elif names and DOCTESTS in pieces and Path(path).stem in ("__init__", *names[0].split(".")):
+            starts = [DOCTESTS]
+        else:  # it is made at run time, from who knows what
+            starts = list(pieces)
+        method = names[-1] if len(names) > 1 else None
+        own = self._reached([(path, name) for name in starts], providers, common, method)
+        return digest([common_hash, self._hash(own)])
+
+    def _surroundings_of(self, path: str) -> tuple[list[str], set[Name], str]:
+        """The files that give a module its fixtures, what all of its tests use, and its hash."""
+        if path not in self._surroundings:
+            conftests = (str(folder / "conftest.py") for folder in self._folders_above(path))
+            providers = list(dict.fromkeys([path, *filter(os.path.isfile, conftests)]))
+            for provider in providers:  # grows on the way
+                plugins = (self._module(provider, m) for m in self._facts_of(provider).plugins)
+                providers += [plugin for plugin in plugins if plugin and plugin not in providers]
+            starts = [(provider, ALWAYS) for provider in providers]
+            common = self._reached(starts, providers, set(), None)
+            self._surroundings[path] = providers, common, self._hash(common)
+        return self._surroundings[path]
+
+    def _reached(
+        self, starts: list[Name], providers: list[str], known: set[Name], method: str | None
+    ) -> set[Name]:
+        """All that ``starts`` lead to, beyond what is ``known``."""
+        reached: set[Name] = set()
+        methods = {method} if method else set()
+        waiting = list(starts)
+        while waiting:
+            while waiting:
+                if (name := waiting.pop()) in reached or name in known:
+                    continue
+                reached.add(name)
+                waiting += self._links_from(name)
+                for piece in self._pieces(name):
+                    methods.update(word for word in piece.names if word.startswith("test"))
+                    waiting += [
+                        (provider, fixture)
+                        for fixture in piece.fixtures
+                        for provider in providers
+                        if self._binds(provider, fixture)
+                    ]
+            # A class is reached without its test methods, and any class may hold the one wanted.
+            wanted = ((file, f"{owner}.{word}") for file, owner in reached for word in methods)
+            waiting = list(set(filter(self._pieces, wanted)) - reached - known)
+        return reached
+
+    def _links_from(self, name: Name) -> list[Name]:
+        if name not in self._links:
+            self._links[name] = list(dict.fromkeys(self._find_links(*name)))
+        return self._links[name]
+
+    def _find_links(self, path: str, name: str) -> Iterator[Name]:
+        facts = self._facts_of(path)
+        yield path, ALWAYS
+        yield from ((module, name) for module in self._starred(path, name))
+        for piece in facts.pieces.get(name, ()):
+            used = [word for word in piece.names if self._binds(path, word)]
+            yield from ((path, word) for word in used)
+            for origin, member in piece.imports:
+                if member and (module := self._module(path, origin)):
+                    yield module, member
+            # Of a module that is imported whole, a piece uses the attributes that it mentions.
+            bindings = (binding for word in used for binding in facts.pieces.get(word, ()))
+            for origin, member in (row for each in (piece, *bindings) for row in each.imports):
+                for module in self._whole_modules(path, origin, member):
+                    yield module, ALWAYS
+                    yield from ((module, w) for w in piece.names if self._binds(module, w))
+
+    def _whole_modules(self, path: str, origin: str, member: str) -> Iterator[str]:
+        dotted = origin + ("" if origin.endswith(".") or not member else ".") + member
+        names = [dotted] if member else [dotted, dotted.partition(".")[0]]
+        return filter(None, (self._module(path, name) for name in names))
+
+    def _binds(self, path: str, name: str) -> bool:
+        facts = self._facts_of(path)
+        return name in facts.pieces or bool(facts.starred and self._starred(path, name))
+
+    def _starred(self, path: str, name: str) -> list[str]:
+        """The modules from which star imports, however many in a row, bring a name."""
+        chain = [path]
+        for importer in chain:  # grows on the way
+            modules = (self._module(importer, m) for m in self._facts_of(importer).starred)
+            chain += [module for module in modules if module and module not in chain]
+        return [module for module in chain[1:] if name in self._facts_of(module).pieces]
+
+    def _module(self, importer: str, dotted: str) -> str | None:
+        """The file of an imported module, if it is the project's and lies in no component."""
+        key = os.path.dirname(importer), dotted
+        if key not in self._modules:
+            name = dotted.lstrip(".")
+            if level := len(dotted) - len(name):
+                folders = list(Path(importer).parents)[level - 1 : level]
+            else:
+                folders = self._folders_above(importer) + self._import_folders
+            stems = (os.path.join(folder, *filter(None, name.split("."))) for folder in folders)
+            files = (stem + end for stem in stems for end in (f"{os.sep}__init__.py", ".py"))
+            found = next(filter(os.path.isfile, files), None)
+            self._modules[key] = None if found in self._product_files else found
+        return self._modules[key]
+
+    def _folders_above(self, path: str) -> list[Path]:
+        nearest, *others = Path(path).parents
+        return [nearest, *(folder for folder in others if folder.is_relative_to(self._root))]
+
+    def _pieces(self, name: Name) -> Sequence[Piece]:
+        return self._facts_of(name[0]).pieces.get(name[1], ())
+
+    def _hash(self, names: Iterable[Name]) -> str:
+        """The order of a name's own pieces counts. Files' names and places do not."""
+        rows = (" ".join(piece.hash for piece in self._pieces(name)) for name in names)
+        return digest(sorted(filter(None, rows)))
+
+    def _facts_of(self, path: str) -> SuiteFacts:
+        if path not in self._facts:
+            source, is_python = read_source(path), path.endswith(".py")
+            key = blake2b(
+                source, digest_size=16, person=_VERSION, salt=b"%d" % is_python
+            ).hexdigest()
+            # A damaged entry is only a missing one.
+            with suppress(KeyError, TypeError, ValueError):
+                self._facts[path] = SuiteFacts.from_json(self._earlier[key])
+                self.cache[key] = self._earlier[key]
+            if path not in self._facts:
+                self._facts[path] = read_suite_facts(source, self._hasher, is_python=is_python)
+                self.cache[key] = self._facts[path].to_json()
+        return self._facts[path]
