@@ -17,6 +17,7 @@ from pytest_cbre.evidence.files import read_recordings, read_test_runs
 from pytest_cbre.inputs import tables
 from pytest_cbre.inputs.settings.loading import OVERRIDABLE
 from pytest_cbre.progress import progress, terminal_descriptor
+from pytest_cbre.reports.layout import WIDTH, terminal_width
 from pytest_cbre.reports.requests import KINDS, check_destinations, write_report
 from pytest_cbre.reports.run import rendering, summary
 from pytest_cbre.reports.sections import wrapped
@@ -56,7 +57,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--compare", type=Path, metavar="OLD", help="an older data file or JSON report")
     add("--export-model", type=Path, metavar="FILE", help="write the chain as a model file")
-    add("-v", "--verbose", action="store_true", help="list every component")
+    add(
+        "-v",
+        "--verbose",
+        action="store_true",
+        help="show every row, model and uncounted test",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -82,12 +88,13 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.export_model:
         _export(analysis, arguments.export_model)
     for kind, path in reports:
-        deliver(rendering.render(kind, assessment, verbose=arguments.verbose), path)
+        width = WIDTH if path else terminal_width()
+        deliver(rendering.render(kind, assessment, verbose=arguments.verbose, width=width), path)
     if (gate := assessment.gate) is None:
         return 0
     # Standard output may be a document that a program reads.
     taken = any(path is None and kind != "term" for kind, path in reports)
-    lines = wrapped(summary.gate_lines(gate))
+    lines = wrapped(summary.gate_lines(gate), terminal_width())
     print(*lines, sep="\n", file=sys.stderr if taken else sys.stdout)
     return 0 if gate.passed else GATE_FAILED
 

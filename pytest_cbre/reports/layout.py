@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import shutil
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,6 +13,14 @@ from pytest_cbre.text import listing, printable
 
 WIDTH = 79
 MISSING = "-"
+
+_NARROWEST = 40  # pytest, too, takes a narrower terminal for a mistake
+
+
+def terminal_width() -> int:
+    """One less than the terminal's columns, since a full line wraps on some terminals."""
+    columns = shutil.get_terminal_size().columns
+    return columns - 1 if columns >= _NARROWEST else WIDTH
 
 
 def _places(reliability: float) -> int:
@@ -79,36 +88,36 @@ def supposing(changes: Mapping[str, float]) -> str:
     return listing(f"{name} at {setting(value)}" for name, value in changes.items())
 
 
-def paragraph(text: str, indent: str = "") -> list[str]:
+def paragraph(text: str, indent: str = "", width: int = WIDTH) -> list[str]:
     """Wrap text to the report's width. ``indent`` starts every line but the first."""
-    return textwrap.wrap(printable(text), WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+    return textwrap.wrap(printable(text), width, subsequent_indent=indent, break_on_hyphens=False)
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], width: int = WIDTH) -> list[str]:
     """Names on the left, figures on the right. A name with no room gets lines of its own."""
     cells = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths, room = _widths(cells)
+    widths, room = _widths(cells, width)
     if room < widths[0]:
         # Headings on two lines leave the names more room.
         halves = [heading.rpartition(" ") for heading in cells[0][1:]]
         stacked = [["", *(h[0] for h in halves)], [cells[0][0], *(h[2] for h in halves)]]
-        more = _widths(stacked + cells[1:])
+        more = _widths(stacked + cells[1:], width)
         if any(room < len(row[0]) <= more[1] for row in cells):
             cells[:1], (widths, room) = stacked, more
     lines = []
     for name, *figures in cells:
         if len(name) > room:
-            lines += paragraph(name)
+            lines += paragraph(name, width=width)
             name = ""
-        aligned = (figure.rjust(width) for figure, width in zip(figures, widths[1:], strict=True))
+        aligned = (figure.rjust(size) for figure, size in zip(figures, widths[1:], strict=True))
         lines.append("  ".join([name.ljust(room), *aligned]).rstrip())
     return lines
 
 
-def _widths(cells: list[list[str]]) -> tuple[list[int], int]:
+def _widths(cells: list[list[str]], width: int) -> tuple[list[int], int]:
     """Of each column, and the room that the figures leave for a name."""
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    spare = WIDTH - sum(width + 2 for width in widths[1:])
+    spare = width - sum(size + 2 for size in widths[1:])
     return widths, max(len(cells[0][0]), min(widths[0], spare))
 
 

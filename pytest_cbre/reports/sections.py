@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pytest_cbre.reports.layout import paragraph, table
+from pytest_cbre.reports.layout import WIDTH, paragraph, table
 
 
 class Section(NamedTuple):
@@ -22,14 +22,14 @@ class Section(NamedTuple):
         return self._replace(before=[each.removeprefix(f"{self.title}: ") for each in self.before])
 
 
-def wrapped(sentences: list[str]) -> list[str]:
-    return [line for sentence in sentences for line in paragraph(sentence, "  ")]
+def wrapped(sentences: Sequence[str], width: int = WIDTH) -> list[str]:
+    return [line for sentence in sentences for line in paragraph(sentence, "  ", width)]
 
 
-def section_lines(section: Section, most_rows: int) -> list[str]:
-    lines = wrapped(list(section.before))
+def section_lines(section: Section, most_rows: int, width: int = WIDTH) -> list[str]:
+    lines = wrapped(section.before, width)
     if section.rows:
-        lines += table(section.header, section.rows[:most_rows])
+        lines += table(section.header, section.rows[:most_rows], width)
     if len(section.rows) > most_rows:
         lines.append(f"and {len(section.rows) - most_rows:,} more; -v shows all")
-    return lines + wrapped(list(section.after))
+    return lines + wrapped(section.after, width)

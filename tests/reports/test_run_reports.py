@@ -157,11 +157,10 @@ def said(assessment):
 
 
 def test_headings_give_way_to_ordinary_names():
-    names = ["package.a_module_of_27_char", "b"]
-    text = render(
-        "term", assessed(run_of(cases(names, 9, names=names), names=names)), verbose=False
-    )
-    assert re.search(rf"^Component .* least +tests\n(.*\n)?{names[0]} +9 +0 +9 ", text, re.M)
+    names = ["package.module_with_a_name_of_34_c", "b"]
+    tests = cases(names[:1], 9, failed=1, names=names) + cases("b", 5, names=names)
+    text = render("term", assessed(run_of(tests, names=names)), verbose=False)
+    assert re.search(rf"^Component .* least +tests\n{names[0]} +9 +1 ", text, re.M)
 
 
 def test_a_plan_keeps_to_its_budget():
@@ -191,7 +190,7 @@ def test_what_was_asked_is_answered_before_the_table():
     now = assessed([*cases("a", 20, failed=2), *cases("b", 5)], what_if={"a": 0.99})
     old = {"a": Standing(10, 2, 0.8, 0.3), "z": Standing(7, 0, 1, 0.5)}
     text = said(replace(now, baseline=Baseline(0.99, True, Standing(17, 2, 0.9, 0.6), old)))
-    top, _, rest = text.partition("Component Tests")
+    top, _, rest = text.partition("Since the baseline Tests")
     assert "0.6000 to 0.7040; tests went from 17 to 25, and failures stayed at 2." in top
     assert "With a at 0.99, the estimate goes from" in top
     assert all(row in rest for row in ("a 10 -> 20 2 0.3000 ->", "b (new) 5 0", "z (gone) 7 0"))

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pytest_cbre.analysis.run.results.functions import FunctionResults
+    from pytest_cbre.analysis.run.results.not_counted import NotCounted
     from pytest_cbre.models.intensity import IntensityResult
     from pytest_cbre.models.markov.result import MarkovResult, WhatIf
 
@@ -246,6 +248,8 @@ class Assessment:
     lower: float  # the headline
     demands: Counts
     components: Mapping[str, ComponentResult]  # weakest first, those never entered last
+    functions: FunctionResults | None  # None if the latest run is in format 1
+    not_counted: Sequence[NotCounted]
     cbre: PathEstimate | None
     cbsst: Cbsst
     markov: MarkovResult | None

@@ -15,7 +15,9 @@ from pytest_cbre.analysis.run.pools.headline import Headline, choose_headline
 from pytest_cbre.analysis.run.pools.table import DemandTable
 from pytest_cbre.analysis.run.results.components import component_results, subsystem_results
 from pytest_cbre.analysis.run.results.estimate import path_estimate
+from pytest_cbre.analysis.run.results.functions import function_results
 from pytest_cbre.analysis.run.results.measured_chain import MeasuredChain
+from pytest_cbre.analysis.run.results.not_counted import not_counted
 from pytest_cbre.analysis.run.results.optional_measurements import (
     intensity_result,
     line_coverage,
@@ -95,6 +97,7 @@ class Analysis:
         components = component_results(
             headline.components, shared, line_coverage(selection), intervals=thorough
         )
+        functions = function_results(selection)
         cbsst = cbsst_result(bounds, curve=thorough)
         required = cbsst.chosen.required
         profile = profile_result(bounds, required)
@@ -132,6 +135,8 @@ class Analysis:
             lower=1 - bounds.pfd,
             demands=self._counts(),
             components=components,
+            functions=functions,
+            not_counted=not_counted(selection),
             cbre=estimate,
             cbsst=cbsst,
             markov=markov,

@@ -2,103 +2,31 @@
 
 from __future__ import annotations
 
-import math
 from datetime import datetime, timezone
 
-from pytest_cbre.analysis.run.assessment import Assessment, BoundResult, ComponentResult, Standing
+from pytest_cbre.analysis.run.assessment import Assessment, ComponentResult, Standing
 from pytest_cbre.reports.layout import (
     MISSING,
     at_least,
-    at_most,
     covered,
     estimate,
-    interval,
-    percent,
     share,
 )
 from pytest_cbre.reports.run.summary import is_listed, place_name, unit
+from pytest_cbre.reports.run.topics.models import OWN_HISTORY
 from pytest_cbre.reports.sections import Section
 from pytest_cbre.text import counted, listing
 
 
-def component_table(assessment: Assessment) -> Section:
-    units = f"{unit(assessment).title()}s"
-    header = ["Component", units, "Failed", "Visits", "Reliability", "At least", "More tests"]
-    rows = [
-        [
-            name,
-            f"{component.demands:,}"
-            + (f"+{component.evidence_demands:,.0f}" if component.evidence_demands else ""),
-            f"{component.failed:,}",
-            f"{component.visits:,}",
-            estimate(component.reliability),
-            at_least(component.lower),
-            f"{component.more_demands:,}",
-        ]
-        for name, component in assessment.components.items()
-        if is_listed(component)
-    ]
-    listed = [component for component in assessment.components.values() if is_listed(component)]
-    if any(component.coverage is not None for component in listed):
-        # In place of the visits, to stay within the terminal's width.
-        header[3] = "Coverage"
-        for row, component in zip(rows, listed, strict=True):
-            row[3] = covered(component.coverage)
-    return Section("Components", header=header, rows=rows)
-
-
-def model_figures(assessment: Assessment) -> list[tuple[str, str]]:
-    """A label and a figure for each model."""
-    cbre, cbsst, markov = assessment.cbre, assessment.cbsst, assessment.markov
-    if cbre is None or markov is None:
-        return []
-    deviation = math.sqrt(markov.first_order.variance)
-
-    def bound(result: BoundResult) -> str:
-        needs = f"target needs {result.required:,} (k = {cbsst.k})"
-        return f"pfd <= {at_most(result.pfd_bound)}; {needs}"
-
-    figures = [
-        (
-            "CBRE, path-based",
-            f"{estimate(cbre.reliability)} ({percent(assessment.confidence)} interval "
-            f"{interval(cbre.interval)}; DOI {cbre.doi:g})",
-        ),
-        (
-            "Markov model",
-            f"{estimate(markov.reliability)} (mean {estimate(markov.first_order.mean)}, "
-            f"standard deviation {deviation:#.2g})",
-        ),
-        ("CBSST, worst case", bound(cbsst.classical)),
-        ("CBSST, May's bound", bound(cbsst.may) if cbsst.may else cbsst.may_obstacle or ""),
-    ]
-    if cbre.unattributed < 1:
-        figures.append(
-            ("In no component", f"{estimate(cbre.unattributed)}, a factor of both estimates")
-        )
-    return figures
-
-
-def model_notes(assessment: Assessment) -> list[str]:
-    cbsst, notes = assessment.cbsst, []
-    if cbsst.k > 1:
-        notes.append(
-            f"With k = {cbsst.k} elements the target needs {assessment.chosen.required:,}, where "
-            f"one element would need {cbsst.required_if_stateless:,}. {_OWN_HISTORY}"
-        )
-    if cbsst.sequential:
-        notes.append(
-            "The count of draws was left open, so the bound is widened to hold at every look."
-        )
-    return notes
-
-
-_OWN_HISTORY = "No k covers a component whose failures depend on its own history."
+def leading_sections(assessment: Assessment, most: int) -> list[Section]:
+    """Those that come straight after the answer, before the table of components."""
+    builders = (_changes,)
+    return [section for build in builders if (section := build(assessment, most))]
 
 
 def further_sections(assessment: Assessment, most: int) -> list[Section]:
     """Those that apply, each with at most ``most`` names in a list."""
-    builders = (_changes, _coverage, _pools, _profile, _usage, _subsystems, _plan, _state, _trend)
+    builders = (_coverage, _pools, _profile, _usage, _subsystems, _plan, _state, _trend)
     return [section for build in builders if (section := build(assessment, most))]
 
 
@@ -234,7 +162,7 @@ def _state(assessment: Assessment, most: int) -> Section | None:
     advice = (
         f"If another component reads it, declare stateful = true for {listing(components, most)}: "
         f"k would be {state.k} and the target would need {state.required:,} tests, against "
-        f"{state.required_if_stateless:,} for a stateless design. {_OWN_HISTORY}"
+        f"{state.required_if_stateless:,} for a stateless design. {OWN_HISTORY}"
     )
     return Section("State", ["State survives from one test to the next in:", *found, advice])
 

@@ -22,6 +22,7 @@ SCHEMA = 1
 
 def document(assessment: Assessment) -> dict[str, Any]:
     profile, state, what_if = assessment.profile, assessment.state, assessment.what_if
+    functions = assessment.functions
     return {
         "schema": SCHEMA,
         "complete": not assessment.gaps,
@@ -45,8 +46,11 @@ def document(assessment: Assessment) -> dict[str, Any]:
                 "evidence_demands use_share test_share only_in_shared_fixtures coverage "
                 "mostly_unexecuted",
             )
+            | {"functions": functions and functions.count(name)._asdict()}
             for name, component in assessment.components.items()
         },
+        "functions_never_entered": functions and [one.name for one in functions.never_entered],
+        "not_counted": _each(assessment.not_counted, "id why"),
         "cbre": assessment.cbre and _estimate(assessment.cbre),
         "cbsst": _cbsst(assessment.cbsst),
         "markov": assessment.markov and markov_json(assessment.markov),

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from pytest_cbre.analysis.run.assessment import Assessment
 from pytest_cbre.reports.figures.intensity import intensity_figures, intensity_scope
 from pytest_cbre.reports.run import details, summary
+from pytest_cbre.reports.run.topics import counting, first_look, models
+from pytest_cbre.reports.run.topics.components import component_section
 from pytest_cbre.reports.sections import Section
 from pytest_cbre.text import printable
 
@@ -31,15 +33,16 @@ def render(assessment: Assessment, *, verbose: bool = False) -> str:
         *map(escaped, rest),
         *(f"> **{escaped(line)}**" for line in gate),
     ]
+    leading = details.leading_sections(assessment, names)
     sections = details.further_sections(assessment, names)
     if assessment.demands.total:
-        components = details.component_table(assessment)
-        notes = [*summary.best_improvement(assessment), *details.model_notes(assessment)]
-        sections = [
-            components._replace(after=summary.component_notes(assessment, names)),
-            *sections,
-            Section("Models", (), ["Model", "Figure"], details.model_figures(assessment), notes),
-        ]
+        leading.append(component_section(assessment, names, verbose=verbose))
+        figures = models.model_figures(assessment, every=verbose)
+        notes = [*summary.best_improvement(assessment), *models.model_notes(assessment)]
+        sections.append(Section("Models", (), ["Model", "Figure"], figures, notes))
+    for section in leading:
+        blocks += _section(section, rows)
+    blocks += _first_look(first_look.first_look(assessment, names))
     if assessment.intensity:
         scope, figures = (
             intensity_scope(assessment.intensity),
@@ -53,7 +56,9 @@ def render(assessment: Assessment, *, verbose: bool = False) -> str:
         for p in assessment.pools
         if p.replay
     ]
-    blocks += map(escaped, summary.count_notes(assessment))
+    blocks += map(escaped, counting.count_notes(assessment))
+    for heading, named in counting.named_lists(assessment).items() if verbose else ():
+        blocks += [f"{heading}:", "\n".join(f"- {escaped(name)}" for name in named)]
     blocks += (f"**Warning:** {escaped(warning)}" for warning in assessment.warnings)
     return "\n\n".join([*blocks, f"*{escaped(summary.ASSUMPTION)}*"]) + "\n"
 
@@ -63,7 +68,18 @@ def escaped(text: str) -> str:
     return _MARKUP.sub(lambda found: _ENTITIES.get(found[0], f"\\{found[0]}"), text)
 
 
+def _first_look(look: first_look.FirstLook) -> list[str]:
+    items = [
+        f"- **{escaped(place)}** {escaped(text)} {escaped(detail)}".rstrip()
+        for place, text, detail in look.findings
+    ]
+    more = [f"And {look.left_out:,} more."] if look.left_out else []
+    return [f"### {first_look.TITLE}", "\n".join(items), *more] if items else []
+
+
 def _section(section: Section, most_rows: int) -> list[str]:
+    if not (section.before or section.rows or section.after):
+        return []
     blocks = [f"### {section.title}", *map(escaped, section.under_its_title().before)]
     if section.rows:
         alignment = "| :-- |" + " --: |" * (len(section.header) - 1)

@@ -14,10 +14,12 @@ from pytest_cbre.reports.html.page import render_page
 from pytest_cbre.reports.html.parts import Page, Panel, Verdict, warning_panel
 from pytest_cbre.reports.layout import at_least, estimate, interval, percent, share
 from pytest_cbre.reports.run import details, plots, summary
+from pytest_cbre.reports.run.topics import components, counting, first_look, models
 from pytest_cbre.reports.sections import Section
 from pytest_cbre.text import counted
 
 _MOST_NAMES = 40
+_MOST_FINDINGS = 9
 
 
 def render(assessment: Assessment) -> str:
@@ -40,15 +42,21 @@ def _page(assessment: Assessment) -> Page:
 
 
 def _panels(assessment: Assessment) -> Iterator[Panel | None]:
+    for section in details.leading_sections(assessment, _MOST_NAMES):
+        yield Panel(section.under_its_title(), wide=True)
     if assessment.demands.total:
-        yield _architecture(assessment)
+        yield _first_look(assessment)
         yield _components(assessment)
+        yield _architecture(assessment)
     if plot := plots.bound_plot(assessment):
         meaning = f"The bound if every further {summary.unit(assessment)} passes, and goes where "
         yield Panel(Section("Bound against tests", [meaning + "it is needed."]), plot)
     cbre, markov = assessment.cbre, assessment.markov
     if cbre and markov:
-        figures, notes = details.model_figures(assessment), details.model_notes(assessment)
+        figures, notes = (
+            models.model_figures(assessment, every=True),
+            models.model_notes(assessment),
+        )
         yield panels.models_panel(figures, markov, assessment.confidence, notes)
         yield _gains(assessment)
         yield panels.sensitivity_panel(cbre.sensitivity)
@@ -58,7 +66,7 @@ def _panels(assessment: Assessment) -> Iterator[Panel | None]:
     yield panels.intensity_panel(assessment.intensity)
     if commands := [pool.replay for pool in assessment.pools if pool.replay]:
         yield Panel(Section("Replay a failed demand"), commands=commands, wide=True)
-    if notes := summary.count_notes(assessment):
+    if notes := counting.count_notes(assessment):
         yield Panel(Section("What was counted", notes))
     yield warning_panel(assessment.warnings)
 
@@ -134,28 +142,35 @@ def _architecture(assessment: Assessment) -> Panel | None:
     return Panel(Section("Architecture"), graph=graph, wide=True)
 
 
+def _first_look(assessment: Assessment) -> Panel | None:
+    look = first_look.first_look(assessment, _MOST_FINDINGS)
+    facts = [(place, f"{text} {detail}".rstrip()) for place, text, detail in look.findings]
+    more = [f"And {look.left_out:,} more."] if look.left_out else []
+    return Panel(Section(first_look.TITLE, after=more), facts=facts, wide=True) if facts else None
+
+
 def _components(assessment: Assessment) -> Panel | None:
-    table, components = details.component_table(assessment), assessment.components
-    listed = [components[row[0]] for row in table.rows]
-    shared = {head: [row[place] for row in table.rows] for place, head in enumerate(table.header)}
+    names = components.listed_components(assessment, every=True)
+    listed = [assessment.components[name] for name in names]
+    shared = components.component_columns(assessment, names, visits=True)
     # A phone shows the first few columns, so the answer comes before the counts.
     columns = {
-        **{head: shared[head] for head in (table.header[0], "At least", "Reliability")},
+        **{heading: shared[heading] for heading in ("At least", "Reliability") if shared},
         f"{percent(assessment.confidence)} interval": [
             interval(component.interval) for component in listed
         ],
         **shared,
-        "Visits": [f"{component.visits:,}" for component in listed],
         "Share of use": [share(component.use_share) for component in listed],
     }
+    section = components.component_table(assessment, names, columns, _MOST_NAMES)
     meaning = (
         "“At least” is a bound from the counts alone, and “More tests” is what it needs to reach "
         "the target. Reliability and its interval come from a fit that shares out the blame."
     )
-    section = table._replace(
-        header=list(columns),
-        rows=list(zip(*columns.values(), strict=True)),
-        after=[*([meaning] if listed else []), *summary.component_notes(assessment, _MOST_NAMES)],
-    )
-    flags = {name: "mostly unexecuted" for name, c in components.items() if c.mostly_unexecuted}
+    section = section._replace(after=[*([meaning] if section.rows else []), *section.after])
+    flags = {
+        components.label(assessment, name): "mostly unexecuted"
+        for name, component in assessment.components.items()
+        if component.mostly_unexecuted
+    }
     return Panel(section, flags=flags, wide=True) if section.rows or section.after else None

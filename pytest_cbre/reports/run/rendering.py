@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from pytest_cbre.analysis.run.assessment import Assessment
-from pytest_cbre.reports.layout import json_text
+from pytest_cbre.reports.layout import WIDTH, json_text
 from pytest_cbre.reports.requests import ReportRequest
 from pytest_cbre.reports.run import terminal
 
@@ -15,7 +15,8 @@ def needs_thorough(requests: Iterable[ReportRequest]) -> bool:
     return any(request.kind in ("json", "html") for request in requests)
 
 
-def render(kind: str, assessment: Assessment, *, verbose: bool) -> str:
+def render(kind: str, assessment: Assessment, *, verbose: bool, width: int = WIDTH) -> str:
+    """``width`` is that of the terminal report."""
     if kind == "json":
         from pytest_cbre.reports.run.json_report import document
 
@@ -28,4 +29,4 @@ def render(kind: str, assessment: Assessment, *, verbose: bool) -> str:
         from pytest_cbre.reports.run import page
 
         return page.render(assessment)
-    return terminal.render(assessment, verbose=verbose)
+    return terminal.render(assessment, verbose=verbose, width=width)

@@ -28,9 +28,11 @@ def answer(assessment: Assessment) -> list[str]:
         f"Reliability is at least {at_least(assessment.lower)} with "
         f"{percent(assessment.confidence)} confidence "
         f"({counted(counts.total, unit(assessment))}, {counts.failed:,} failed).",
+        _expected_failures(assessment),
         _target(assessment),
         _failed_elsewhere(assessment),
         _weakest(assessment),
+        _functions_run(assessment),
         _worth(assessment),
         *_since_baseline(assessment),
         _supposed(assessment),
@@ -54,6 +56,31 @@ def _why_no_evidence(assessment: Assessment) -> str:
     if counts.without_component:
         return "no test entered a component; name the code that they run with --cbre-source"
     return "no test ran on this code"
+
+
+def _expected_failures(assessment: Assessment) -> str:
+    """pytest calls such a run green, so "failed" in the first sentence needs explaining."""
+    expected, failed = assessment.demands.xfailed, assessment.demands.failed
+    if not expected:
+        return ""
+    if expected == 1:
+        which = "That is" if failed == 1 else "1 of those is"
+        return f'{which} an expected failure (xfail); xfail = "ignore" leaves it out.'
+    which = "Those are" if expected == failed else f"{expected:,} of those are"
+    return f'{which} expected failures (xfail); xfail = "ignore" leaves them out.'
+
+
+def _functions_run(assessment: Assessment) -> str:
+    if assessment.functions is None or not assessment.functions.functions:
+        return ""
+    total, entered = assessment.functions.count()
+    if entered == total:
+        return f"The tests ran every function ({total:,})."
+    sentence = f"The tests ran {entered:,} of {counted(total, 'function')}"
+    if not (never := assessment.functions.never_entered):
+        return f"{sentence}."
+    lines = counted(sum(function.size for function in never), "line")
+    return f"{sentence}; {len(never):,} never ran ({lines})."
 
 
 def _target(assessment: Assessment) -> str:
@@ -82,7 +109,9 @@ def _weakest(assessment: Assessment) -> str:
     if weakest is None or weakest.reliability is None or len(assessment.components) < 2:
         return ""
     if weakest.reliability == 1:
-        return f"Least proven: {name}, with {counted(weakest.demands, unit(assessment))}."
+        # The fewest tests mostly go to the most trivial module; functions tell more, if known.
+        tests = counted(weakest.demands, unit(assessment))
+        return "" if assessment.functions else f"Least proven: {name}, with {tests}."
     if weakest.group:
         name = f"{listing(weakest.group, 4)} (the tests cannot tell them apart)"
     if weakest.known or not weakest.demands:
@@ -176,23 +205,16 @@ def best_improvement(assessment: Assessment) -> list[str]:
     ]
 
 
-def component_notes(assessment: Assessment, most: int) -> list[str]:
+def blame_notes(assessment: Assessment, most: int) -> list[str]:
+    """How to read the components' estimates."""
     components = assessment.components
-    unentered = {name: component for name, component in components.items() if not component.demands}
-    shared = [name for name, component in unentered.items() if component.only_in_shared_fixtures]
-    used = [
-        name for name, component in unentered.items() if component.use_share and name not in shared
-    ]
     groups = dict.fromkeys(
         tuple(component.group) for component in components.values() if component.group
     )
-    lists = [
-        (f"In use, but entered by no {unit(assessment)} that counts", used),
-        ("Never entered", [name for name in unentered if name not in shared + used]),
-        ("Ran only in fixtures that tests share", shared),
-        *(("One figure for a group that passing tests enter alike", list(each)) for each in groups),
+    notes = [
+        f"One figure for a group that passing tests enter alike: {listing(group, most)}"
+        for group in groups
     ]
-    notes = [f"{label}: {listing(names, most)}" for label, names in lists if names]
     if any(component.failed and component.reliability == 1 for component in components.values()):
         notes.append(
             f"A failed {unit(assessment)} counts against every component that it entered, but "
@@ -210,31 +232,6 @@ def component_notes(assessment: Assessment, most: int) -> list[str]:
 def is_listed(component: ComponentResult) -> bool:
     """Whether a component has anything to show in a table."""
     return component.reliability is not None or component.use_share > 0
-
-
-def count_notes(assessment: Assessment) -> list[str]:
-    counts, sentences = assessment.demands, []
-    kinds = {
-        "Counted as failures": {
-            "xfailed": counts.xfailed,
-            "that entered no component": counts.unknown_trace,
-        },
-        "Not counted": {
-            "passed without entering a component": counts.without_component,
-            "skipped": counts.skipped,
-            "deselected": counts.deselected,
-            "marked no_cbre": counts.excluded,
-            "xfailed": counts.ignored_xfails,
-        },
-    }
-    for label, numbers in kinds.items():
-        if parts := [f"{number:,} {what}" for what, number in numbers.items() if number]:
-            sentences.append(f"{label}: {', '.join(parts)}.")
-    if retired := assessment.retired:
-        causes = sorted(retired, key=lambda cause: -retired[cause])
-        why = listing((f"{retired[cause]:,} because {cause}" for cause in causes), 4)
-        sentences.append(f"Retired {counted(sum(retired.values()), 'earlier demand')}: {why}.")
-    return sentences
 
 
 def gate_lines(gate: Gate) -> list[str]:

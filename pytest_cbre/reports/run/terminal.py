@@ -1,4 +1,4 @@
-"""The report as plain text, within 80 columns."""
+"""The report as plain text, as wide as the terminal."""
 
 from __future__ import annotations
 
@@ -6,44 +6,90 @@ import sys
 
 from pytest_cbre.analysis.run.assessment import Assessment
 from pytest_cbre.reports.figures.intensity import intensity_lines
-from pytest_cbre.reports.layout import paragraph
+from pytest_cbre.reports.layout import WIDTH, paragraph
 from pytest_cbre.reports.run import details, summary
-from pytest_cbre.reports.sections import section_lines, wrapped
+from pytest_cbre.reports.run.topics import counting, first_look, models
+from pytest_cbre.reports.run.topics.components import component_section
+from pytest_cbre.reports.sections import Section, section_lines, wrapped
 from pytest_cbre.text import printable
 
 _MOST_ROWS = 15
 _MOST_NAMES = 6
+_MOST_FINDINGS = 5
 
 
-def render(assessment: Assessment, *, verbose: bool = False) -> str:
+def render(assessment: Assessment, *, verbose: bool = False, width: int = WIDTH) -> str:
     """All but the gate, which is shown whichever reports are asked for."""
-    names, rows = (sys.maxsize, sys.maxsize) if verbose else (_MOST_NAMES, _MOST_ROWS)
-    has_figures = assessment.demands.total > 0
-    components = details.component_table(assessment)._replace(
-        after=summary.component_notes(assessment, names)
+    names, rows, findings = (
+        [sys.maxsize] * 3 if verbose else [_MOST_NAMES, _MOST_ROWS, _MOST_FINDINGS]
     )
-    figures = details.model_figures(assessment)
-    notes = [*summary.best_improvement(assessment), *details.model_notes(assessment)]
+    has_figures = assessment.demands.total > 0
+
+    def lines(section: Section) -> list[str]:
+        return section_lines(section, rows, width)
+
+    closing = [
+        *counting.count_notes(assessment, hint="" if verbose else "-v names them."),
+        *(f"Warning: {warning}" for warning in assessment.warnings),
+        *([summary.ASSUMPTION] if has_figures else []),
+    ]
     blocks = [
-        wrapped(summary.answer(assessment)),
-        section_lines(components, rows) if has_figures else [],
-        *(section_lines(each, rows) for each in details.further_sections(assessment, names)),
-        # A command stays on one line, so that it can be copied.
-        [
-            line
-            for pool in assessment.pools
-            if pool.replay
-            for line in ("Replay a failed demand:", f"  {printable(pool.replay)}")
-        ],
-        [line for label, text in figures for line in paragraph(f"{label:<20}{text}", " " * 20)]
-        + wrapped(notes),
+        wrapped(summary.answer(assessment), width),
+        *map(lines, details.leading_sections(assessment, names)),
+        lines(component_section(assessment, names, verbose=verbose)) if has_figures else [],
+        _first_look(first_look.first_look(assessment, findings), width),
+        *map(lines, details.further_sections(assessment, names)),
+        _replays(assessment),
+        _models(assessment, verbose, width),
         intensity_lines(assessment.intensity) if assessment.intensity else [],
-        wrapped(
-            [
-                *summary.count_notes(assessment),
-                *(f"Warning: {warning}" for warning in assessment.warnings),
-                *([summary.ASSUMPTION] if has_figures else []),
-            ]
-        ),
+        _named_lists(assessment) if verbose else [],
+        wrapped(closing, width),
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
+
+
+def _first_look(look: first_look.FirstLook, width: int) -> list[str]:
+    lines = [first_look.TITLE] if look.findings else []
+    for place, text, detail in look.findings:
+        # A place stays in one piece, so that an editor can open it.
+        start = f"  {printable(place)}  "
+        if len(start + printable(text)) <= width:
+            lines.append(start + printable(text))
+        else:
+            lines += [start.rstrip(), *paragraph(f"    {text}", "    ", width)]
+        lines += paragraph(f"    {detail}", "    ", width)
+    if look.left_out:
+        lines.append(f"  and {look.left_out:,} more; -v shows all")
+    return lines
+
+
+def _replays(assessment: Assessment) -> list[str]:
+    """A command stays on one line, so that it can be copied."""
+    return [
+        line
+        for pool in assessment.pools
+        if pool.replay
+        for line in ("Replay a failed demand:", f"  {printable(pool.replay)}")
+    ]
+
+
+def _models(assessment: Assessment, verbose: bool, width: int) -> list[str]:
+    figures = models.model_figures(assessment, every=verbose)
+    room = max((len(label) + 2 for label, _ in figures), default=0)
+    lines = []
+    for label, text in figures:
+        if width < 2 * room:
+            lines += paragraph(f"{label}: {text}", "  ", width)
+        else:
+            lines += paragraph(label.ljust(room) + text, " " * room, width)
+    notes = [*summary.best_improvement(assessment), *models.model_notes(assessment)]
+    return lines + wrapped(notes, width)
+
+
+def _named_lists(assessment: Assessment) -> list[str]:
+    """A test's id stays on one line, so that it can be copied."""
+    return [
+        line
+        for heading, names in counting.named_lists(assessment).items()
+        for line in (f"{heading}:", *(f"  {printable(name)}" for name in names))
+    ]

@@ -59,6 +59,7 @@ def _report(
             "and no gate; `cbre report` gives both from the data file"
         )
     from pytest_cbre.analysis.run.pipeline import Analysis
+    from pytest_cbre.reports.layout import WIDTH, terminal_width
     from pytest_cbre.reports.run import rendering, summary
     from pytest_cbre.reports.sections import wrapped
 
@@ -68,7 +69,7 @@ def _report(
             thorough=rendering.needs_thorough(reports), on_progress=on_progress
         )
     if assessment.gate:
-        conclusion.gate = wrapped(summary.gate_lines(assessment.gate))
+        conclusion.gate = wrapped(summary.gate_lines(assessment.gate), terminal_width())
         conclusion.gate_failed = not assessment.gate.passed
     if prepared.junit and prepared.junit.is_file():
         from pytest_cbre.reports.run.junit import add_properties
@@ -76,7 +77,8 @@ def _report(
         add_properties(prepared.junit, assessment)
     written = []
     for kind, path in reports:
-        text = rendering.render(kind, assessment, verbose=verbose)
+        width = WIDTH if path else terminal_width()
+        text = rendering.render(kind, assessment, verbose=verbose, width=width)
         if path is None:
             conclusion.lines = text.splitlines()
         else:

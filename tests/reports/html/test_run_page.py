@@ -19,7 +19,7 @@ def test_the_answer_and_the_gate_come_first(green):
         "Gate passed: the bound on reliability is 0.9954, which meets 0.99.",
         "Target 0.999 needs 3,600 more passing tests (4,603 in all).",
     ]
-    assert list(green.sections)[:3] == ["Architecture", "Components", "Bound against tests"]
+    assert list(green.sections)[:3] == ["Components", "Architecture", "Bound against tests"]
 
 
 def test_a_failed_gate_looks_failed(red, green):

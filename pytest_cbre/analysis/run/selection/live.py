@@ -47,6 +47,8 @@ class Selection:
     changes: dict[str, CodeChange] = field(default_factory=dict)  # since each run, by its id
     retired: Counter[str] = field(default_factory=Counter)  # by cause
     uncounted: Counter[str] = field(default_factory=Counter)  # by outcome, and "deselected"
+    left_out: list[Entry] = field(default_factory=list)  # those behind ``uncounted``
+    deselected: set[str] = field(default_factory=set)  # and never run
 
     def changed_functions(self, stale: Iterable[Entry]) -> dict[str, str]:
         """The functions whose change retired these entries, each with its component."""
@@ -86,6 +88,7 @@ def select(runs: Sequence[Run], *, count_xfail: bool = True) -> Selection:
                 selection.retired["the tests no longer exist"] += demand.repeats * is_demand
             elif not is_demand:
                 selection.uncounted[demand.outcome] += demand.repeats
+                selection.left_out.append(entry)
             elif cause := changes[entry.run.id].retires(demand):
                 selection.retired[cause] += demand.repeats
                 selection.stale.append(entry)
@@ -93,7 +96,8 @@ def select(runs: Sequence[Run], *, count_xfail: bool = True) -> Selection:
                 selection.live.append(entry)
     selection.retired = +selection.retired
     deselected = {test for run in current for test in run.deselected}
-    selection.uncounted["deselected"] = len(deselected - by_test.keys() - vanished)
+    selection.deselected = deselected - by_test.keys() - vanished
+    selection.uncounted["deselected"] = len(selection.deselected)
     return selection
 
 
