@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from types import CodeType
+from types import CodeType, FrameType
 from typing import Any, Protocol
 
 from pytest_cbre.tracing.python_buffer import PythonBuffer
@@ -18,6 +18,8 @@ FunctionResolver = Callable[[CodeType], int]
 
 class TraceBuffer(Protocol):
     """Where the visits of one demand add up."""
+
+    on_entry: Callable[[FrameType], None] | None  # sees each call from outside the components
 
     @property
     def visit_count(self) -> int:

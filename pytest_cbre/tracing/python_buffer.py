@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from _thread import _local
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextvars import Token
 from types import FrameType
 from typing import Any
@@ -32,6 +32,8 @@ class PythonBuffer:
         self.visit_count = 0
         self.partial = False
         self.shared = shared
+        # Is given the frame of each call that enters the components from outside. Never raises.
+        self.on_entry: Callable[[FrameType], None] | None = None
         # For timing: when the buffer was last taken up, and each thread's last event.
         self.since = 0
         self.last_event: dict[object, int] = {}

@@ -249,3 +249,20 @@ def test_a_second_tracer_does_not_inherit_the_first_ones_components(name):
 
     assert order(traced(name, work)) == "b"
     assert order(traced(name, work, resolve=others)) == "ca"
+
+
+def test_only_calls_from_outside_the_components_are_entries(name):
+    def a_yield():
+        yield b_call()
+        yield
+
+    entries = []
+    with running(name) as tracer:
+        buffer = tracer.new_buffer()
+        buffer.on_entry = lambda frame: entries.append(frame.f_code.co_name)
+        tracer.record_into(buffer)
+        a_call(b_call, a_call)
+        list(a_yield())
+        c_call()
+        tracer.record_into(None)
+    assert entries == ["a_call", "a_yield", "c_call"]

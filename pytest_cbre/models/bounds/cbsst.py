@@ -31,6 +31,9 @@ class BoundFormula(ABC):
     Every bound goes through ``pfd`` and every required count through ``required``, so a correction
     that holds for both kinds belongs in those two. A ``sequential`` bound spreads the risk over
     every count of failures, and so holds however often one looks.
+
+    Tests see only the failures that they notice. If they notice at least the share ``detection``
+    of wrong results, the true pfd is at most the bound on the noticed ones divided by it.
     """
 
     name: ClassVar[str]  # as the configuration and the JSON report spell it
@@ -38,17 +41,23 @@ class BoundFormula(ABC):
     k: int
     risk: float
     sequential: bool = False
+    detection: float = 1.0
 
     def risk_at(self, failures: float) -> float:
         return self.risk / ((failures + 1) * (failures + 2)) if self.sequential else self.risk
 
     def pfd(self, failures: float, demands: float, untested_share: float = 0.0) -> float:
         """The share of use that no demand speaks for is taken to fail."""
-        return min(1.0, untested_share + self._limit(failures, demands))
+        if not self.detection:
+            return 1.0
+        return min(1.0, untested_share + self._limit(failures, demands) / self.detection)
 
     def required(self, failures: float, target_pfd: float) -> int:
-        """The fewest demands, ``failures`` among them, that show the target."""
-        return self._demands_for(failures, target_pfd)
+        """The fewest demands, ``failures`` among them, that show the target.
+
+        With no detection no count is enough. The answer is then the least that it could be.
+        """
+        return self._demands_for(failures, target_pfd * (self.detection or 1))
 
     @abstractmethod
     def _limit(self, failures: float, demands: float) -> float: ...

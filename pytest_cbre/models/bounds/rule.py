@@ -25,6 +25,13 @@ class BoundRule:
     risk: float  # that a bound is wrong
     sequential: bool = False
     prefer_may: bool = False
+    # A lower limit on the share of wrong results that tests notice; None where it is taken as 1.
+    # The limit may be wrong too, so it has had half of the risk: see ``detection_risk``.
+    detection: float | None = None
+
+    @property
+    def detection_risk(self) -> float:
+        return self.risk / 2
 
     def chosen(self, k: int, failures: float) -> BoundFormula:
         may = self.may(k, failures) if self.prefer_may else None
@@ -37,4 +44,6 @@ class BoundRule:
         return None if may_obstacle(k, failures) else self._formula(MayBound, k)
 
     def _formula(self, kind: type[BoundFormula], k: int) -> BoundFormula:
-        return kind(k, self.risk, self.sequential)
+        if self.detection is None:
+            return kind(k, self.risk, self.sequential)
+        return kind(k, self.risk - self.detection_risk, self.sequential, self.detection)

@@ -18,6 +18,7 @@ typedef struct {
     long long since;
     char partial;
     char shared;
+    PyObject *on_entry;
     PyObject *outer;
     PyObject *binding;
     PyObject *trace_type;
@@ -196,6 +197,7 @@ buffer_trace(TraceBuffer *self, PyObject *Py_UNUSED(no_arguments))
 static int
 buffer_traverse(TraceBuffer *self, visitproc visit, void *arg)
 {
+    Py_VISIT(self->on_entry);
     Py_VISIT(self->outer);
     Py_VISIT(self->binding);
     return 0;
@@ -204,6 +206,7 @@ buffer_traverse(TraceBuffer *self, visitproc visit, void *arg)
 static int
 buffer_clear(TraceBuffer *self)
 {
+    Py_CLEAR(self->on_entry);
     Py_CLEAR(self->outer);
     Py_CLEAR(self->binding);
     return 0;
@@ -235,6 +238,7 @@ static PyMemberDef buffer_members[] = {
     {"partial", T_BOOL, offsetof(TraceBuffer, partial), READONLY, NULL},
     {"shared", T_BOOL, offsetof(TraceBuffer, shared), READONLY, NULL},
     {"since", T_LONGLONG, offsetof(TraceBuffer, since), 0, NULL},
+    {"on_entry", T_OBJECT, offsetof(TraceBuffer, on_entry), 0, NULL},
     {"outer", T_OBJECT, offsetof(TraceBuffer, outer), 0, NULL},
     {"binding", T_OBJECT, offsetof(TraceBuffer, binding), 0, NULL},
     {0},

@@ -235,6 +235,10 @@ count(Counter *self, TraceBuffer *buffer, Event event, PyCodeObject *code, PyFra
     if (caller == FAILED || (is_set(self->clock) && charge(self, buffer, caller) < 0)) {
         return -1;
     }
+    if (caller == NO_COMPONENT && !resuming && is_set(buffer->on_entry)
+        && discard(call(buffer->on_entry, (PyObject *[]){(PyObject *)frame}, 1)) < 0) {
+        return -1;
+    }
     if (!buffer->seen[component]) {
         return buffer_visit(buffer, caller == component ? NO_COMPONENT : caller, component);
     }

@@ -91,11 +91,13 @@ class PythonCounter:
         caller = self._caller(buffer, frame)
         if self.clock is not None:
             self._charge(buffer, caller, self.clock())
+        if caller == NO_COMPONENT and buffer.on_entry and not _goes_on(frame):
+            buffer.on_entry(frame)
         if not buffer.seen[component]:
             # Whatever runs is on the trace, even under a frame from before the demand.
             outside = NO_COMPONENT if caller == component else caller
             buffer.visit(self._thread.key, outside, component)
-        elif caller != component and not (code.co_flags & _CAN_SUSPEND and _is_resuming(frame)):
+        elif caller != component and not _goes_on(frame):
             buffer.visit(self._thread.key, caller, component)
 
     def _leave(self, buffer: PythonBuffer, frame: FrameType) -> None:
@@ -145,8 +147,10 @@ class PythonCounter:
         return component
 
 
-def _is_resuming(frame: FrameType) -> bool:
+def _goes_on(frame: FrameType) -> bool:
     """Whether a generator or coroutine goes on, or is thrown into, rather than begins."""
+    if not frame.f_code.co_flags & _CAN_SUSPEND:
+        return False
     if _RESUME is None:  # Python 3.10
         return frame.f_lasti >= 0
     code, at = frame.f_code.co_code, frame.f_lasti

@@ -126,3 +126,21 @@ def test_the_half_width_is_wilsons(failures):
     low, high = stats.binomtest(failures, 100).proportion_ci(0.99, "wilson")
     z = stats.norm.isf(0.005)
     assert math.isclose(wilson_half_width(failures, 100, z), (high - low) / 2)
+
+
+@pytest.mark.parametrize(
+    ("demands", "failures", "detection", "pfd"),
+    [
+        (621, 0, 0.762758, 0.011138),
+        (5000, 0, 0.973856, 0.001088),
+        (5000, 0, 0.0033808, 0.313273),
+        (900, 3, 0.948396, 0.012804),
+        (5000, 0, 0.0, 1.0),
+    ],
+)
+def test_detection_divides_the_bound_at_half_the_risk(demands, failures, detection, pfd):
+    formula = BoundRule(0.01, detection=detection).classical(k=1)
+    assert formula.pfd(failures, demands) == pytest.approx(pfd, rel=5e-4)
+    if detection:
+        needed = formula.required(failures, 1e-3)
+        assert formula.pfd(failures, needed) <= 1e-3 < formula.pfd(failures, needed - 1)
