@@ -26,6 +26,11 @@ _REPEATABLE = {
 _SINGLE = {
     "--cbre-config": ("FILE", "default: cbre.toml, else [tool.cbre] in pyproject.toml"),
     "--cbre-fail-under": ("R", "exit 1 unless reliability is at least R (0.999 or 99.9%%)"),
+    "--cbre-since": ("REF", "report on the functions changed since this git branch or commit"),
+    "--cbre-require-changed": (
+        "entered|checked",
+        "exit 1 unless a passing test enters each changed function, or also checks it",
+    ),
     "--cbre-confidence": ("C", "confidence of the bounds (default: 0.99)"),
     "--cbre-target-pfd": ("P", "probability of failure to plan tests for (default: 1e-3)"),
     "--cbre-doi": ("K", "degree of independence: auto (default), a number from 1 up, or inf"),

@@ -8,12 +8,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from pytest_cbre.analysis.run.baseline import read_baseline
+from pytest_cbre.analysis.run.change import ChangeQuestion
 from pytest_cbre.analysis.run.pipeline import Analysis
 from pytest_cbre.cli.arguments import option_type
 from pytest_cbre.cli.destinations import add_report_options, chosen_reports, deliver
 from pytest_cbre.cli.stored import add_data_argument, data_file, regrouped, settings_for
+from pytest_cbre.cli.tested_source import tested_difference
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.files import read_recordings, read_test_runs
+from pytest_cbre.evidence.records import Run
+from pytest_cbre.evidence.revisions.difference import CHECKED, ENTERED
 from pytest_cbre.inputs import tables
 from pytest_cbre.inputs.settings.loading import OVERRIDABLE
 from pytest_cbre.progress import progress, terminal_descriptor
@@ -55,6 +59,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="plan where N more tests should go",
     )
+    add(
+        "--since",
+        type=option_type(tables.string),
+        metavar="REF",
+        help="report on the functions changed since this git branch or commit",
+    )
+    add(
+        "--require-changed",
+        type=option_type(tables.one_of(ENTERED, CHECKED)),
+        metavar="entered|checked",
+        help="exit 1 unless a passing test enters each changed function, or also checks it",
+    )
     add("--compare", type=Path, metavar="OLD", help="an older data file or JSON report")
     add("--export-model", type=Path, metavar="FILE", help="write the chain as a model file")
     add(
@@ -75,7 +91,8 @@ def run(arguments: argparse.Namespace) -> int:
     reports = chosen_reports(arguments, *inputs)
     check_destinations([arguments.export_model], [*inputs, *(each.path for each in reports)])
     recordings = read_recordings(arguments.profile) if arguments.profile else []
-    analysis = Analysis(runs, settings, recordings, dict(arguments.what_if))
+    change = _change_question(arguments, data, runs[-1])
+    analysis = Analysis(runs, settings, recordings, dict(arguments.what_if), change=change)
     baseline = arguments.compare and read_baseline(arguments.compare, analysis)
     with progress("Monte Carlo", terminal_descriptor()) as on_progress:
         assessment = analysis.assess(
@@ -97,6 +114,19 @@ def run(arguments: argparse.Namespace) -> int:
     lines = wrapped(summary.gate_lines(gate), terminal_width())
     print(*lines, sep="\n", file=sys.stderr if taken else sys.stdout)
     return 0 if gate.passed else GATE_FAILED
+
+
+def _change_question(arguments: argparse.Namespace, data: Path, run: Run) -> ChangeQuestion | None:
+    if not arguments.since:
+        if arguments.require_changed:
+            raise CbreError("--require-changed needs --since REF, such as origin/main")
+        return None
+    try:
+        difference = tested_difference(arguments.since, data, run)
+    except CbreError as error:
+        raise CbreError(f"--since: {error}") from None
+    run.changed_functions = difference.functions
+    return ChangeQuestion(difference, arguments.require_changed)
 
 
 def _export(analysis: Analysis, path: Path) -> None:

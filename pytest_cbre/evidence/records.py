@@ -128,6 +128,8 @@ class Run:
     sample: int = 1  # a recording keeps one demand in this many
     config: Mapping[str, Any] = field(default_factory=dict)  # the table as written
     config_file: str | None = None  # relative to the project's root
+    source: list[str] = field(default_factory=list)  # as configured, or given by option
+    test_patterns: list[str] = field(default_factory=list)  # pytest's python_files
     interruptions: list[str] = field(default_factory=list)  # why the run is incomplete
     unfinished: list[str] = field(default_factory=list)  # selected tests with no verdict
     deselected: list[str] = field(default_factory=list)
@@ -137,6 +139,7 @@ class Run:
     shared_components: list[str] = field(default_factory=list)  # ran in wider-scoped fixtures
     shared_functions: list[str] = field(default_factory=list)
     shared_elsewhere: list[str] = field(default_factory=list)  # format 1: ran in their children
+    changed_functions: list[str] | None = None  # since the git ref, if one was given
     without_functions: list[str] = field(default_factory=list)  # components with nothing to enter
     open_ended: list[str] = field(default_factory=list)  # statistical tests with no fixed count
     state: list[dict[str, str]] | None = None  # component, variable and test

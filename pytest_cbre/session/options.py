@@ -13,6 +13,7 @@ import pytest
 
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.database import DEFAULT_NAME
+from pytest_cbre.evidence.revisions.difference import CHECKED, ENTERED
 from pytest_cbre.inputs import tables
 from pytest_cbre.inputs.settings.loading import OVERRIDABLE, load_settings
 from pytest_cbre.inputs.settings.values import Settings
@@ -36,6 +37,8 @@ class Options:
     timing: bool
     detect_state: bool
     coverage: bool
+    since: str | None
+    require_changed: str | None
 
 
 def read_options(config: pytest.Config) -> Options:
@@ -44,6 +47,10 @@ def read_options(config: pytest.Config) -> Options:
         requests = [report_request(text, KINDS) for text in asked if text.strip()]
     except ValueError as error:
         raise CbreError(f"--cbre-report: {error}") from None
+    since = _parsed(config, "since", tables.string)
+    require_changed = _parsed(config, "require_changed", tables.one_of(ENTERED, CHECKED))
+    if require_changed and not since:
+        raise CbreError("--cbre-require-changed needs --cbre-since=REF, such as origin/main")
     return Options(
         data=_path(config, "data") or config.rootpath / DEFAULT_NAME,
         usage=_path(config, "profile"),
@@ -53,6 +60,8 @@ def read_options(config: pytest.Config) -> Options:
         timing=bool(config.getoption("cbre_timing")),
         detect_state=bool(config.getoption("cbre_detect_state")),
         coverage=bool(config.getoption("cbre_coverage")),
+        since=since,
+        require_changed=require_changed,
     )
 
 

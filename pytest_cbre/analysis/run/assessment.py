@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pytest_cbre.analysis.run.results.functions import FunctionResults
     from pytest_cbre.analysis.run.results.not_counted import NotCounted
+    from pytest_cbre.evidence.revisions.difference import Difference
     from pytest_cbre.models.intensity import IntensityResult
     from pytest_cbre.models.markov.result import MarkovResult, WhatIf
 
@@ -175,6 +176,35 @@ class Gate:
     obstacles: Sequence[str]  # why it fails whatever the figures
     components: Mapping[str, ComponentGate]
     more_demands: int | None  # to reach the threshold
+    also_met: Sequence[str] = ()  # requirements that have no figure
+
+
+@dataclass(frozen=True)
+class ChangedFunction:
+    """A changed or new function, and how it is tested and used."""
+
+    function: str
+    file: str
+    line: int
+    new: bool
+    tests: int
+    failed: int
+    entered_by: Sequence[str]  # the first few of those tests, failures first
+    noticed: int | None  # seeded faults; None if none were seeded in this run
+    use_share: float | None  # None if no recording knows the function
+    runs_outside_tests: bool  # at import, or in a shared fixture
+
+    @property
+    def passed(self) -> int:
+        return self.tests - self.failed
+
+
+@dataclass(frozen=True)
+class ChangeResult:
+    """What changed since a git ref. The functions that most need a test come first."""
+
+    difference: Difference
+    functions: Sequence[ChangedFunction]
 
 
 @dataclass(frozen=True)
@@ -267,6 +297,7 @@ class Assessment:
     gate: Gate | None
     warnings: Sequence[str]
     baseline: Baseline | None = None
+    change: ChangeResult | None = None
 
     @property
     def chosen(self) -> BoundResult:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pytest_cbre.analysis.run.assessment import Assessment, Counts, TrendPoint
 from pytest_cbre.analysis.run.cautions import cautions
+from pytest_cbre.analysis.run.change import ChangeQuestion, with_change
 from pytest_cbre.analysis.run.gate import apply_gate
 from pytest_cbre.analysis.run.pools.headline import Headline, choose_headline
 from pytest_cbre.analysis.run.pools.table import DemandTable
@@ -48,6 +49,7 @@ class Analysis:
     settings: Settings
     recordings: Sequence[Run] = ()
     what_if: Mapping[str, float] = field(default_factory=dict)
+    change: ChangeQuestion | None = None
 
     @cached_property
     def selection(self) -> Selection:
@@ -125,7 +127,7 @@ class Analysis:
         warnings = list(
             cautions(selection, headline, components, None if what_if else estimate, dead_ends)
         )
-        return Assessment(
+        assessment = Assessment(
             gaps=selection.gaps,
             tracer=selection.latest.tracer,
             confidence=settings.confidence,
@@ -154,6 +156,9 @@ class Analysis:
             gate=apply_gate(bounds, components, profile, selection.gaps),
             warnings=warnings,
         )
+        if self.change is None:
+            return assessment
+        return with_change(assessment, self.change, selection, self._recorded, noticed=None)
 
     def _counts(self) -> Counts:
         pool, uncounted = self.headline.bounds.pool, self.selection.uncounted

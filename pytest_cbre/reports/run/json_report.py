@@ -16,6 +16,7 @@ from pytest_cbre.analysis.run.assessment import (
 from pytest_cbre.reports.figures.intensity import intensity_json
 from pytest_cbre.reports.figures.markov import markov_json
 from pytest_cbre.reports.layout import json_doi
+from pytest_cbre.reports.run.topics.change import change_json
 
 SCHEMA = 1
 
@@ -80,6 +81,7 @@ def document(assessment: Assessment) -> dict[str, Any]:
         "what_if": what_if and _fields(what_if, "changes cbre_before markov_before"),
         "trend": _each(assessment.trend, "run started demands failed lower"),
         "baseline": assessment.baseline and _baseline(assessment.baseline),
+        **change_json(assessment.change),
         "gate": assessment.gate and _gate(assessment.gate),
         "warnings": assessment.warnings,
     }

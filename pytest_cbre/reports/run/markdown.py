@@ -10,6 +10,7 @@ from pytest_cbre.analysis.run.assessment import Assessment
 from pytest_cbre.reports.figures.intensity import intensity_figures, intensity_scope
 from pytest_cbre.reports.run import details, summary
 from pytest_cbre.reports.run.topics import counting, first_look, models
+from pytest_cbre.reports.run.topics.change import change_section
 from pytest_cbre.reports.run.topics.components import component_section
 from pytest_cbre.reports.sections import Section
 from pytest_cbre.text import printable
@@ -31,8 +32,15 @@ def render(assessment: Assessment, *, verbose: bool = False) -> str:
         "## Component reliability",
         f"**{escaped(headline)}**",
         *map(escaped, rest),
-        *(f"> **{escaped(line)}**" for line in gate),
     ]
+    verdicts = [f"> **{escaped(line)}**" for line in gate]
+    if assessment.change:
+        # A pull request's readers ask about the change first.
+        change = change_section(assessment.change, names)
+        title, verdict, *table = _section(change, rows)
+        blocks[:0] = [title.removeprefix("#"), f"**{verdict}**", *verdicts, *table]
+    else:
+        blocks += verdicts
     leading = details.leading_sections(assessment, names)
     sections = details.further_sections(assessment, names)
     if assessment.demands.total:

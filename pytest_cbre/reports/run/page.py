@@ -15,6 +15,7 @@ from pytest_cbre.reports.html.parts import Page, Panel, Verdict, warning_panel
 from pytest_cbre.reports.layout import at_least, estimate, interval, percent, share
 from pytest_cbre.reports.run import details, plots, summary
 from pytest_cbre.reports.run.topics import components, counting, first_look, models
+from pytest_cbre.reports.run.topics.change import change_section
 from pytest_cbre.reports.sections import Section
 from pytest_cbre.text import counted
 
@@ -42,6 +43,8 @@ def _page(assessment: Assessment) -> Page:
 
 
 def _panels(assessment: Assessment) -> Iterator[Panel | None]:
+    if assessment.change:
+        yield Panel(change_section(assessment.change, _MOST_NAMES), wide=True)
     for section in details.leading_sections(assessment, _MOST_NAMES):
         yield Panel(section.under_its_title(), wide=True)
     if assessment.demands.total:

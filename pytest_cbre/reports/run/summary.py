@@ -249,6 +249,7 @@ def gate_lines(gate: Gate) -> list[str]:
         for name, verdict in gate.components.items()
         if verdict.passed == gate.passed and (verdict.passed or verdict.value < verdict.threshold)
     ]
+    reasons += gate.also_met if gate.passed else ()
     return [f"{verdict}: {reason}." for reason in reasons]
 
 

@@ -9,6 +9,7 @@ from pytest_cbre.reports.figures.intensity import intensity_lines
 from pytest_cbre.reports.layout import WIDTH, paragraph
 from pytest_cbre.reports.run import details, summary
 from pytest_cbre.reports.run.topics import counting, first_look, models
+from pytest_cbre.reports.run.topics.change import change_section
 from pytest_cbre.reports.run.topics.components import component_section
 from pytest_cbre.reports.sections import Section, section_lines, wrapped
 from pytest_cbre.text import printable
@@ -35,6 +36,7 @@ def render(assessment: Assessment, *, verbose: bool = False, width: int = WIDTH)
     ]
     blocks = [
         wrapped(summary.answer(assessment), width),
+        lines(change_section(assessment.change, names)) if assessment.change else [],
         *map(lines, details.leading_sections(assessment, names)),
         lines(component_section(assessment, names, verbose=verbose)) if has_figures else [],
         _first_look(first_look.first_look(assessment, findings), width),

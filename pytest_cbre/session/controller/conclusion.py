@@ -41,7 +41,12 @@ def conclude(config: pytest.Config, prepared: Preparation, conclusion: Conclusio
     # Another writer's run may have begun later, but this report is about this session's code.
     runs = [*(each for each in runs if each.id != run.id), run]
     thresholds = [settings.fail_under, *(each.fail_under for each in settings.components.values())]
-    if options.reports or prepared.junit or any(each is not None for each in thresholds):
+    if (
+        options.reports
+        or prepared.junit
+        or options.require_changed
+        or any(each is not None for each in thresholds)
+    ):
         _report(config, prepared, runs, conclusion)
     if any(demand.seed is not None for demand in run.demands):
         conclusion.lines.append(f"Repeat these draws with --cbre-seed={prepared.seed}")
@@ -58,14 +63,17 @@ def _report(
             "numpy cannot be imported after these tests, or is a mock, so there is no report "
             "and no gate; `cbre report` gives both from the data file"
         )
+    from pytest_cbre.analysis.run.change import ChangeQuestion
     from pytest_cbre.analysis.run.pipeline import Analysis
     from pytest_cbre.reports.layout import WIDTH, terminal_width
     from pytest_cbre.reports.run import rendering, summary
     from pytest_cbre.reports.sections import wrapped
 
     reports, verbose = prepared.options.reports, config.getoption("verbose", 0) > 0
+    difference, required = prepared.difference, prepared.options.require_changed
+    change = ChangeQuestion(difference, required) if difference else None
     with progress("Monte Carlo", terminal_descriptor()) as on_progress:
-        assessment = Analysis(runs, prepared.settings, prepared.recordings).assess(
+        assessment = Analysis(runs, prepared.settings, prepared.recordings, change=change).assess(
             thorough=rendering.needs_thorough(reports), on_progress=on_progress
         )
     if assessment.gate:

@@ -11,10 +11,12 @@ from pathlib import Path
 import pytest
 
 from pytest_cbre.components.component_map import ComponentMap
+from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.files import read_recordings
 from pytest_cbre.evidence.fingerprints.project import survey_code
 from pytest_cbre.evidence.fingerprints.suite_code import SuiteCode
 from pytest_cbre.evidence.records import Run
+from pytest_cbre.evidence.revisions.difference import Difference, difference_since
 from pytest_cbre.evidence.store import read_fingerprint_cache, read_runs
 from pytest_cbre.inputs.settings.loading import unread_config
 from pytest_cbre.inputs.settings.values import Settings
@@ -34,6 +36,7 @@ class Preparation:
     fingerprint_cache: dict[str, str]
     suite_code: SuiteCode
     junit: Path | None
+    difference: Difference | None = None  # with --cbre-since
 
 
 def prepare(
@@ -58,6 +61,8 @@ def prepare(
         functions=survey.functions,
         tracer="",  # the controller's probe is made once the functions have their numbers
         config=settings.table.content,
+        source=list(settings.source),
+        test_patterns=list(config.getini("python_files")),
         without_functions=[name for name in components.names if not components.has_functions(name)],
         state=[] if options.detect_state else None,
     )
@@ -72,6 +77,15 @@ def prepare(
             "the first of cbre.toml and pyproject.toml in pytest's rootdir is. --cbre-config names "
             "another."
         )
+    difference = None
+    if options.since:
+        try:
+            difference = difference_since(
+                options.since, config.rootpath, components, survey.functions
+            )
+        except CbreError as error:
+            raise CbreError(f"--cbre-since: {error}") from None
+        run.changed_functions = difference.functions
     junit = config.getoption("xmlpath", None)
     return Preparation(
         options,
@@ -82,4 +96,5 @@ def prepare(
         survey.cache,
         SuiteCode(config.rootpath, components.files, config.getini("pythonpath"), cache),
         junit and Path(os.path.expanduser(os.path.expandvars(junit))).absolute(),
+        difference=difference,
     )

@@ -1,0 +1,1 @@
+"""How the source differs from an earlier commit."""
