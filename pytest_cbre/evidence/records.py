@@ -148,6 +148,7 @@ class Run:
     # Traces number functions by their place here. None in format 1, which knew no functions.
     functions: Sequence[FunctionInfo] | None = None
     depends_on: dict[str, str] | None = None  # the hash of each such file; None in format 1
+    last_green: dict[str, Any] | None = None  # the fields of a ``LastGreen``
     demands: list[Demand] = field(default_factory=list)
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pytest_cbre.analysis.run.results.functions import FunctionResults
     from pytest_cbre.analysis.run.results.not_counted import NotCounted
+    from pytest_cbre.analysis.run.suspects.ranking import Suspects
     from pytest_cbre.evidence.revisions.difference import Difference
     from pytest_cbre.models.intensity import IntensityResult
     from pytest_cbre.models.markov.result import MarkovResult, WhatIf
@@ -296,6 +297,7 @@ class Assessment:
     trend: Sequence[TrendPoint]
     gate: Gate | None
     warnings: Sequence[str]
+    suspects: Suspects | None = None  # None if no failure entered a known function
     baseline: Baseline | None = None
     change: ChangeResult | None = None
 

@@ -26,6 +26,7 @@ from pytest_cbre.analysis.run.results.optional_measurements import (
 )
 from pytest_cbre.analysis.run.results.planning import cbsst_result, plan_tests, profile_result
 from pytest_cbre.analysis.run.selection.live import Entry, Selection, select
+from pytest_cbre.analysis.run.suspects.ranking import suspected_first, suspects_of_tests
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.records import Run
@@ -99,6 +100,9 @@ class Analysis:
         components = component_results(
             headline.components, shared, line_coverage(selection), intervals=thorough
         )
+        changed = self.change.difference.functions if self.change else ()
+        suspects = suspects_of_tests(selection, self.runs, changed)
+        components = suspected_first(components, suspects)
         functions = function_results(selection)
         cbsst = cbsst_result(bounds, curve=thorough)
         required = cbsst.chosen.required
@@ -155,6 +159,7 @@ class Analysis:
             trend=self._trend() if trend or thorough else [],
             gate=apply_gate(bounds, components, profile, selection.gaps),
             warnings=warnings,
+            suspects=suspects,
         )
         if self.change is None:
             return assessment

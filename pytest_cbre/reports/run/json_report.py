@@ -16,6 +16,7 @@ from pytest_cbre.analysis.run.assessment import (
 from pytest_cbre.reports.figures.intensity import intensity_json
 from pytest_cbre.reports.figures.markov import markov_json
 from pytest_cbre.reports.layout import json_doi
+from pytest_cbre.reports.run.suspects import suspects_json
 from pytest_cbre.reports.run.topics.change import change_json
 
 SCHEMA = 1
@@ -51,6 +52,7 @@ def document(assessment: Assessment) -> dict[str, Any]:
             for name, component in assessment.components.items()
         },
         "functions_never_entered": functions and [one.name for one in functions.never_entered],
+        **suspects_json(assessment.suspects),
         "not_counted": _each(assessment.not_counted, "id why"),
         "cbre": assessment.cbre and _estimate(assessment.cbre),
         "cbsst": _cbsst(assessment.cbsst),

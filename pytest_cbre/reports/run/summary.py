@@ -6,6 +6,7 @@ import math
 
 from pytest_cbre.analysis.run.assessment import Assessment, ComponentResult, Gate, Place
 from pytest_cbre.reports.layout import at_least, estimate, percent, setting, supposing
+from pytest_cbre.reports.run.suspects import agrees_with_suspects, suspect_sentences
 from pytest_cbre.text import counted, listing
 
 ASSUMPTION = (
@@ -31,7 +32,7 @@ def answer(assessment: Assessment) -> list[str]:
         _expected_failures(assessment),
         _target(assessment),
         _failed_elsewhere(assessment),
-        _weakest(assessment),
+        *_at_fault(assessment),
         _functions_run(assessment),
         _worth(assessment),
         *_since_baseline(assessment),
@@ -102,6 +103,12 @@ def _failed_elsewhere(assessment: Assessment) -> str:
         if pool.failed and not pool.headline
     ]
     return f"Failures outside this bound: {listing(failures, 3)}." if failures else ""
+
+
+def _at_fault(assessment: Assessment) -> list[str]:
+    if assessment.suspects is None:
+        return [_weakest(assessment)]
+    return suspect_sentences(assessment, assessment.suspects, unit(assessment))
 
 
 def _weakest(assessment: Assessment) -> str:
@@ -198,6 +205,8 @@ def best_improvement(assessment: Assessment) -> list[str]:
     best = max(cbre.if_perfect, key=cbre.if_perfect.__getitem__)
     if estimate(cbre.if_perfect[best]) == estimate(cbre.reliability):
         return []
+    if not agrees_with_suspects(assessment, best):
+        return []
     name = listing(assessment.components[best].group or [best], 4)
     return [
         f"Improving {name} buys the most: with no fault there, the estimate would be "
@@ -215,14 +224,22 @@ def blame_notes(assessment: Assessment, most: int) -> list[str]:
         f"One figure for a group that passing tests enter alike: {listing(group, most)}"
         for group in groups
     ]
-    if any(component.failed and component.reliability == 1 for component in components.values()):
+    estimates = {name: part.reliability for name, part in components.items() if part.failed}
+    lowest = min(estimates, key=lambda name: estimates[name] or 0, default=None)
+    if lowest and not agrees_with_suspects(assessment, lowest):
+        notes.append(
+            "Reliability shares the failures among components so as to predict new ones. To find "
+            "the fault, go by the suspects."
+        )
+    elif any(component.failed and component.reliability == 1 for component in components.values()):
         notes.append(
             f"A failed {unit(assessment)} counts against every component that it entered, but "
             "lowers the Reliability only of those that seem to be at fault."
         )
     traced = assessment.demands.failed - assessment.demands.unknown_trace
     spared = [name for name, component in components.items() if component.reliability == 1]
-    if suspects := [name for name in spared if 0 < traced == components[name].failed]:
+    suspects = [name for name in spared if 0 < traced == components[name].failed]
+    if suspects and assessment.suspects is None:
         notes.append(
             f"Not cleared, since every failure went through them: {listing(suspects, most)}"
         )

@@ -15,6 +15,7 @@ from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.files import read_recordings
 from pytest_cbre.evidence.fingerprints.project import survey_code
 from pytest_cbre.evidence.fingerprints.suite_code import SuiteCode
+from pytest_cbre.evidence.last_green import to_keep
 from pytest_cbre.evidence.records import Run
 from pytest_cbre.evidence.revisions.difference import Difference, difference_since
 from pytest_cbre.evidence.store import read_fingerprint_cache, read_runs
@@ -47,10 +48,11 @@ def prepare(
     check_destinations(
         [report.path for report in options.reports], [options.data, options.usage, config_file]
     )
-    started, cache = time.time(), {}
+    started, cache, earlier = time.time(), {}, []
     if options.data.exists():
         # Reading it all finds any damage. This run comes last even if a clock was wrong.
-        started = max([started, *(run.started + 1e-3 for run in read_runs(options.data))])
+        earlier = read_runs(options.data)
+        started = max([started, *(run.started + 1e-3 for run in earlier)])
         cache = read_fingerprint_cache(options.data)
     survey = survey_code(components, config.rootpath, cache)
     run = Run(
@@ -66,6 +68,7 @@ def prepare(
         without_functions=[name for name in components.names if not components.has_functions(name)],
         state=[] if options.detect_state else None,
     )
+    run.last_green = to_keep([stored for stored in earlier if not stored.recorded], run)
     if config_file:
         with suppress(ValueError):  # on another drive
             run.config_file = Path(os.path.relpath(config_file, config.rootpath)).as_posix()

@@ -36,6 +36,8 @@ def listed_components(assessment: Assessment, *, every: bool) -> list[str]:
     if assessment.functions is None or (len(unentered) > _MOST_UNENTERED_ROWS and not every):
         return listed
     blamed = [name for name in listed if components[name].reliability not in (None, 1)]
+    if assessment.suspects:
+        blamed = [name for name in listed if components[name].failed or name in blamed]
     return list(dict.fromkeys([*blamed, *unentered, *listed]))
 
 

@@ -1,0 +1,1 @@
+"""Where the faults behind the failures are likely to be."""

@@ -1,0 +1,86 @@
+"""Demands as the arrays that the model of suspects takes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cache
+
+import numpy as np
+
+from pytest_cbre.analysis.run.pools.table import DemandTable
+from pytest_cbre.analysis.run.selection.live import Entry
+from pytest_cbre.evidence import records
+from pytest_cbre.evidence.records import FunctionInfo
+from pytest_cbre.models.numerics.sparse import Floats, Sparse
+from pytest_cbre.models.suspects import Spectrum
+
+_ROWS_AT_A_TIME = 10_000
+_WORD = re.compile(r"[A-Z]?[a-z]{3,}|[A-Z]{3,}(?![a-z])")
+_LETTERS_COMPARED = 5  # so that "formats" and "formatter" are one word
+
+
+def spectrum_of(
+    failing: Sequence[Entry],
+    passing: Sequence[Entry],
+    functions: Sequence[FunctionInfo],
+    changed: Mapping[str, float],
+    failed_before: Collection[str] = (),
+) -> Spectrum | None:
+    """None if no failure entered one of the functions. Those that entered none are left out."""
+    names = [function.name for function in functions]
+    entered = DemandTable(failing, ()).functions_entered(names)
+    traced = np.unique(entered.rows)
+    if not len(traced):
+        return None
+    failing, entered = [failing[row] for row in traced.tolist()], entered.take_rows(traced)
+    passing = [entry for entry in passing if entry.run.functions is not None]
+    kept = {records.CACHED, records.AT_IMPORT}
+    return Spectrum(
+        entered=entered,
+        repeats=DemandTable(failing, ()).repeats,
+        stacks=_stacks(failing, names),
+        named=_named(failing, names, entered),
+        is_new=np.array([entry.demand.test not in failed_before for entry in failing]),
+        passes=sum(_counts(passing, names), np.zeros(len(names))),
+        all_passes=sum(entry.demand.repeats for entry in passing),
+        lines=np.array([max(function.size, 1) for function in functions], dtype=float),
+        cached=np.array([not kept.isdisjoint(function.traits) for function in functions]),
+        changed=np.array([changed.get(name, 0) for name in names], dtype=float),
+        component=np.array([function.component for function in functions]),
+    )
+
+
+def _counts(entries: Sequence[Entry], names: Sequence[str]) -> Iterator[Floats]:
+    """In parts, since a large suite's whole matrix would take gigabytes."""
+    for start in range(0, len(entries), _ROWS_AT_A_TIME):
+        table = DemandTable(entries[start : start + _ROWS_AT_A_TIME], ())
+        yield table.functions_entered(names).column_sums(table.repeats)
+
+
+def _stacks(failing: Sequence[Entry], names: Sequence[str]) -> Sparse:
+    column_of = {name: column for column, name in enumerate(names)}
+    found = [
+        (row, column_of[name], place)
+        for row, (demand, run) in enumerate(failing)
+        for place, number in enumerate(demand.stack, 1)
+        if run.functions and (name := run.functions[number].name) in column_of
+    ]
+    rows, columns, places = np.reshape(found, (-1, 3)).T
+    return Sparse.summed(rows, columns, places, (len(failing), len(names)))
+
+
+def _named(failing: Sequence[Entry], names: Sequence[str], entered: Sparse) -> Sparse:
+    """For each function that a test entered, the share of its name's words in the test's name."""
+
+    @cache
+    def words(text: str) -> frozenset[str]:
+        return frozenset(word[:_LETTERS_COMPARED].lower() for word in _WORD.findall(text))
+
+    of_test = [words(entry.demand.test) - {"test", "tests"} for entry in failing]
+    of_function = [words(name.partition(":")[2]) for name in names]
+    shares = [
+        len(of_test[row] & of_function[column]) / (len(of_function[column]) or 1)
+        for row, column in zip(entered.rows.tolist(), entered.columns.tolist(), strict=True)
+    ]
+    return Sparse(entered.rows, entered.columns, np.array(shares), entered.shape)
