@@ -2,7 +2,7 @@
 
     python benchmarks/accuracy.py [SUITE ...]
 
-The first call runs each suite about two hundred times; later calls read those runs from a cache.
+The first call runs each suite about 150 times; later calls read those runs from a cache.
 docs/accuracy.md defines the figures.
 """
 
@@ -13,16 +13,16 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from accuracy_suspects import REAL, SEVERAL, SINGLE, Rankings
 from accuracy_tables import Scores, print_tables
 from half_suites import Trial, only, passes
-from real_suites import RELEASES
-from seeding import Seeder
+from seeding import SUBJECTS, Seeder
 
 from pytest_cbre.analysis.run.pipeline import Analysis
-from pytest_cbre.analysis.run.results.components import component_results
 from pytest_cbre.analysis.run.results.estimate import path_estimate
 from pytest_cbre.inputs.settings.values import Settings
 
+TUNED_ON = ("sqlparse", "mistune")
 PROFILES = 20
 PROFILES_FOR_BOUNDS = 3
 RECORDED_DEMANDS = 2000
@@ -84,52 +84,48 @@ def score_bounds(trial, sources, shifted, random, scores):
             judge(f"recorded, {traces} traces", truth, settings, [trial.recording(source, repeats)])
 
 
-def ranking(run, faulty):
-    """Whether the weakest holds a fault, alone and with its group, and the chance of each."""
-    pool = Analysis([run], Settings()).headline.components
-    results = component_results(pool, (), {}, intervals=False)
-    entered = [name for name, result in results.items() if result.demands]
-    group = results[entered[0]].group or entered[:1]
-    clean = len(set(entered).difference(faulty))
-    missed = np.cumprod([(clean - each) / (len(entered) - each) for each in range(len(group))])
-    raw = max(entered, key=lambda name: results[name].failed / results[name].demands)
-    held = [entered[0] in faulty, not set(group).isdisjoint(faulty), raw in faulty]
-    return [*held, 1 - missed[0], 1 - missed[-1]]
-
-
-def measure(seeder, count, splits):
-    versions = seeder.versions(count)
+def measure(seeder, versions, splits):
     scores = Scores(*(defaultdict(list) for _ in Scores._fields))
     for trial, random in trials(seeder, versions, splits):
         sources = {"faulty": trial.faulty, "fault-free": seeder.clean}
         shifted = trial.shifted(random, PROFILES)
         score_estimates(trial, sources, shifted, random, scores)
         score_bounds(trial, sources, shifted, random, scores)
-        scores.rankings["2 to 4 faults, half"].append(ranking(trial.run, trial.alone))
-    for faults, run in versions:
-        faulty = [fault.component for fault in faults]
-        scores.rankings["2 to 4 faults, all"].append(ranking(only(run, seeder.tests), faulty))
-    singles = {fault: run for faults, _ in versions for fault, run in faults.items()}
-    for fault, run in singles.items():
-        if not seeder.failing(run):
-            continue
-        ranked = ranking(only(run, seeder.tests), [fault.component])
-        scores.rankings["1 fault, all"].append(ranked)
-        scores.modules[fault.component].append(ranked)
     return scores
+
+
+def rank(seeder, singles, versions, rankings):
+    for experiment, runs in [(SINGLE, singles), (REAL, seeder.real())]:
+        for fault, run in runs.items():
+            rankings.add(experiment, seeder.package, [fault], run)
+    for faults, run in versions:
+        rankings.add(SEVERAL, seeder.package, list(faults), run)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("suites", nargs="*", default=list(RELEASES), metavar="SUITE")
-    parser.add_argument("--versions", type=int, default=30, help="faulty versions of each suite")
+    parser.add_argument("suites", nargs="*", default=list(SUBJECTS), metavar="SUITE")
+    parser.add_argument("--only", choices=["suspects", "estimates"], help="one half of the tables")
+    parser.add_argument("--faults", type=int, default=72, help="single faults in each suite")
+    parser.add_argument("--versions", type=int, default=20, help="versions with several faults")
     parser.add_argument("--splits", type=int, default=2, help="random halvings of each version")
     options = parser.parse_args()
-    if unknown := set(options.suites).difference(RELEASES):
-        parser.error(f"no suite {min(unknown)!r}; choose from {', '.join(RELEASES)}")
+    if unknown := set(options.suites).difference(SUBJECTS):
+        parser.error(f"no suite {min(unknown)!r}; choose from {', '.join(SUBJECTS)}")
+    scores, rankings = {}, Rankings()
     with tempfile.TemporaryDirectory() as scratch:
-        seeders = [Seeder(package, Path(scratch)) for package in options.suites]
-        print_tables({s.package: measure(s, options.versions, options.splits) for s in seeders})
+        for package in options.suites:
+            seeder = Seeder(package, Path(scratch))
+            singles = seeder.singles(options.faults)
+            versions = seeder.versions(singles, options.versions)
+            if options.only != "estimates":
+                rank(seeder, singles, versions, rankings)
+            if options.only != "suspects":
+                scores[package] = measure(seeder, versions, options.splits)
+    if scores:
+        print_tables(scores)
+    if rankings.hits:
+        rankings.print(TUNED_ON)
 
 
 if __name__ == "__main__":

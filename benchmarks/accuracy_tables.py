@@ -13,8 +13,6 @@ class Scores(NamedTuple):
     errors: dict  # by traces, estimator and shift: relative errors
     draws: dict  # by traces, estimator and tolerance: N_c and N_true
     bounds: dict  # by use and truth: the truth, the bound, and the interval's ends
-    rankings: dict  # by experiment: three hits and two chances
-    modules: dict  # the same for one fault, by its component
 
 
 def print_tables(by_suite):
@@ -27,7 +25,7 @@ def print_tables(by_suite):
     for suite, scores in suites.items():
         _errors(suite, scores)
     _efficiency(pooled)
-    _table(
+    print_table(
         "Bounds",
         ["Suite", "Use", "Truth", "Cases", "Bound holds", "Median gap", "Interval holds"],
         [
@@ -35,20 +33,6 @@ def print_tables(by_suite):
             for suite, scores in suites.items()
             for key, cases in scores.bounds.items()
         ],
-    )
-    _table(
-        "The weakest component holds a fault",
-        ["Suite", "Faults, tests", "Cases", "First", "Its group", "Raw", "Chance", "For the group"],
-        [
-            [suite, key, len(cases), *(f"{each:.0%}" for each in np.mean(cases, axis=0))]
-            for suite, scores in suites.items()
-            for key, cases in scores.rankings.items()
-        ],
-    )
-    _table(
-        "One fault",
-        ["Module", "Faults", "Ranked weakest", "With its group"],
-        [[name, len(each), *np.sum(each, 0, int)[:2]] for name, each in pooled.modules.items()],
     )
 
 
@@ -65,7 +49,7 @@ def _errors(suite, scores):
         for name in _estimators(scores)
     ]
     heads = [f"{traces}, {shift}" for traces in TRACES for shift in shifts]
-    _table(f"Relative error in %, median / mean: {suite}", ["Estimator", *heads], rows)
+    print_table(f"Relative error in %, median / mean: {suite}", ["Estimator", *heads], rows)
 
 
 def _efficiency(scores):
@@ -78,7 +62,7 @@ def _efficiency(scores):
         return f"{efficiency:.2f} ({len(reached) / len(cases):.0%})"
 
     columns = list(dict.fromkeys((traces, tolerance) for traces, _, tolerance in scores.draws))
-    _table(
+    print_table(
         "Median efficiency (and the share of trials that come within the tolerance)",
         ["Estimator", *(f"{traces}, {tolerance:.0%}" for traces, tolerance in columns)],
         [
@@ -98,7 +82,7 @@ def _estimators(scores):
     return dict.fromkeys(name for _, name, _ in scores.errors)
 
 
-def _table(title, heads, rows):
+def print_table(title, heads, rows):
     print(f"\n{title}\n")
     for row in [heads, ["---"] * len(heads), *rows]:
         print("|", " | ".join(map(str, row)), "|")

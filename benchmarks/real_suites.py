@@ -41,15 +41,22 @@ class Suite(NamedTuple):
         return _cpu_of_children() - before
 
 
-def copy_suite(package, scratch):
-    """A copy of the package's source release, which is downloaded once."""
-    release = f"{package}-{RELEASES[package]}"
+def copy_suite(package, scratch, version=None):
+    """A copy of the package's source release."""
+    release = unpacked(package, version or RELEASES[package])
+    return Suite(package, shutil.copytree(release, Path(scratch, package)))
+
+
+def unpacked(package, version):
+    """The folder of a source release, which is downloaded once."""
+    release = f"{package}-{version}"
     if not (CACHE / release).is_dir():
         download = ["download", "--quiet", "--no-deps", "--no-binary", package, "--dest", CACHE]
-        requirement = f"{package}=={RELEASES[package]}"
-        subprocess.run([sys.executable, "-m", "pip", *download, requirement], check=True)
+        subprocess.run(
+            [sys.executable, "-m", "pip", *download, f"{package}=={version}"], check=True
+        )
         shutil.unpack_archive(CACHE / f"{release}.tar.gz", CACHE)
-    return Suite(package, shutil.copytree(CACHE / release, Path(scratch, package)))
+    return CACHE / release
 
 
 def available_tracers():

@@ -1,36 +1,59 @@
 """Faulty versions of a real suite's code, and their runs, which are kept in a cache.
 
-A version has one fault in each of two to four random components. A fault makes the condition of
-one `if` false, chosen at random among those whose body some test executes. Each is also run
-alone, as the paper's procedure needs.
+A fault is a real edit to a copy of the source, and the whole suite is run on it. Running only the
+tests that enter the faulty function would miss those that it fails through a cache.
 """
 
-import ast
+import itertools
 import json
+import os
 import random
+import shutil
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from real_suites import CACHE, copy_suite
+from real_suites import CACHE, RELEASES, copy_suite, unpacked
+from source_edits import SMALL_KINDS, Edit, reverting_edits, small_edits
 
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.store import read_runs
 
 RUNS = CACHE.with_name("cbre-faults")
 LEAST_FAILING, MOST_FAILING = 0.02, 0.6
-CPU_SECONDS = {"jinja2": 20, "sqlparse": 10, "mistune": 8}
+
+
+class Subject(NamedTuple):
+    version: str
+    earlier: str  # the release that real faults are taken from
+    cpu_seconds: int  # after which a run is given up
+
+
+SUBJECTS = {
+    "sqlparse": Subject(RELEASES["sqlparse"], "0.4.0", 6),
+    "mistune": Subject(RELEASES["mistune"], "3.0.0", 6),
+    "jinja2": Subject(RELEASES["jinja2"], "3.1.3", 10),
+    "marshmallow": Subject("4.4.0", "4.0.0", 8),
+}
 
 
 class Fault(NamedTuple):
-    component: str
-    file: str  # within the package
-    line: int
+    file: str  # within the package's parent
+    edit: Edit
+
+    @property
+    def function(self):
+        module = self.file.removesuffix(".py").replace("/", ".").removesuffix(".__init__")
+        return f"{module}:{self.edit.qualname}"
+
+    @property
+    def component(self):
+        return ".".join(self.function.partition(":")[0].split(".")[:2])
 
     def __str__(self):
-        return f"{self.file.removesuffix('.py').replace('/', '.')}-{self.line}"
+        return f"{Path(self.file).stem}-{self.edit.start}-{self.edit.kind}"
 
 
 @dataclass
@@ -40,32 +63,58 @@ class Seeder:
 
     @cached_property
     def clean(self):
-        return self.run([])
+        return self.run(())
 
     @cached_property
     def tests(self):
         """Those that pass on the fault-free code, and enter it."""
-        return sorted(each.test for each in self.clean.demands if each.outcome == records.PASSED)
+        passed = (demand for demand in self.clean.demands if demand.outcome == records.PASSED)
+        return sorted(demand.test for demand in passed)
 
-    def versions(self, count):
-        """Pairs: by fault, the run with that fault alone; and the run with them all."""
+    def singles(self, count):
+        """By fault, its run: equally many of each small kind, and each fails some test."""
+        found = {}
+        for kind in SMALL_KINDS:
+            faults = [fault for fault in self._candidates if fault.edit.kind == kind]
+            random.Random(f"{self.package} {kind}").shuffle(faults)
+            found.update(itertools.islice(self._noticed(faults), count // len(SMALL_KINDS)))
+        return found
+
+    def real(self):
+        """By fault, its run: each function of the earlier release that fails some test."""
+        earlier = _package_parent(unpacked(self.package, SUBJECTS[self.package].earlier))
+        entered = {number for demand in self.clean.demands for number in demand.trace.entered()}
+        names = {self.clean.functions[number].name for number in entered}
+        faults = [
+            Fault(path.relative_to(self._code).as_posix(), edit)
+            for path in sorted((self._code / self.package).rglob("*.py"))
+            if (old := earlier / path.relative_to(self._code)).exists()
+            for edit in reverting_edits(path.read_bytes(), old.read_bytes())
+        ]
+        return dict(self._noticed(fault for fault in faults if fault.function in names))
+
+    def versions(self, singles, count):
+        """Pairs: by fault, the run with that fault alone; and the run with them all.
+
+        A version has one of the ``singles`` in each of two to four random components.
+        """
         chance = random.Random(self.package)
         by_component = {}
-        for fault in self._candidates():
+        for fault in singles:
             by_component.setdefault(fault.component, []).append(fault)
         found = {}
         while len(found) < count:
-            components = chance.sample(list(by_component), chance.randint(2, 4))
-            faults = tuple(sorted(chance.choice(by_component[each]) for each in components))
-            run = self.run(faults)
-            if run and self._in_range(self.failing(run)):
-                alone = {fault: self.run([fault]) for fault in faults}
-                if all(alone.values()):
-                    found[faults] = alone, run
+            size = min(chance.randint(2, 4), len(by_component))
+            components = chance.sample(list(by_component), size)
+            faults = tuple(sorted(chance.choice(by_component[name]) for name in components))
+            if self._in_range(*(singles[fault] for fault in faults)):
+                run = self.run(faults)
+                if run and self._in_range(run):
+                    found[faults] = {fault: singles[fault] for fault in faults}, run
         return list(found.values())
 
     def failing(self, run):
-        return {each.test for each in run.demands if each.failed}.intersection(self.tests)
+        return {demand.test for demand in run.demands if demand.failed}.intersection(self.tests)
 
     def run(self, faults):
         """None if it hit a limit, or did not run every test."""
@@ -77,10 +126,16 @@ class Seeder:
             given_up.touch()
             return None
         run = read_runs(data)[-1]
-        whole = not faults or {each.test for each in run.demands}.issuperset(self.tests)
+        whole = not faults or {demand.test for demand in run.demands}.issuperset(self.tests)
         return run if whole and not run.interruptions else None
 
-    def _in_range(self, failing):
+    def _noticed(self, faults):
+        for fault in faults:
+            if (run := self.run([fault])) and self.failing(run):
+                yield fault, run
+
+    def _in_range(self, *runs):
+        failing = set().union(*map(self.failing, runs))
         return LEAST_FAILING <= len(failing) / len(self.tests) <= MOST_FAILING
 
     @cached_property
@@ -90,58 +145,57 @@ class Seeder:
 
     @cached_property
     def _suite(self):
-        return copy_suite(self.package, self.scratch)
+        return copy_suite(self.package, self.scratch, SUBJECTS[self.package].version)
 
     @cached_property
     def _code(self):
-        folder = self._suite.folder
-        return (folder / "src" if (folder / "src").is_dir() else folder) / self.package
+        return _package_parent(self._suite.folder)
 
     def _execute(self, faults, data):
-        options = ["-p", "pytest_cbre.plugin", "--cbre-report=", f"--cbre-data={data}"]
+        # One data file for every run, so that only the edited files are fingerprinted again.
+        working = self.scratch / f"{self.package}.cbre"
+        options = ["-p", "pytest_cbre.plugin", "--cbre-report=", f"--cbre-data={working}"]
         options += ["-p", "no:cacheprovider", "--tb=no", "--assert=plain"]
-        if faults:
-            options += ["-p", "limited_run", f"--maxfail={int(MOST_FAILING * len(self.tests)) + 5}"]
+        options += ["-p", "limited_run"] if faults else []
+        before = working.read_bytes() if working.exists() else None
         originals = {fault: (self._code / fault.file).read_bytes() for fault in faults}
         for fault, source in originals.items():
-            (self._code / fault.file).write_bytes(_made_false(source, fault.line))
+            _rewrite(self._code / fault.file, fault.edit.applied(source))
         with suppress(*[SystemExit] * bool(faults)):
-            self._suite.pytest(*options, CPU_SECONDS=str(CPU_SECONDS[self.package]))
+            self._suite.pytest(*options, CPU_SECONDS=str(SUBJECTS[self.package].cpu_seconds))
+            if working.exists() and working.read_bytes() != before:
+                shutil.copy(working, data)
         for fault, source in originals.items():
-            (self._code / fault.file).write_bytes(source)
+            _rewrite(self._code / fault.file, source)
 
+    @cached_property
     def _candidates(self):
-        listed = self._cache / "candidates.json"
+        listed = self._cache / "executed.json"
         if not listed.exists():
-            listed.write_text(json.dumps(sorted(self._executed_ifs())))
-        return [Fault(*each) for each in json.loads(listed.read_text())]
+            listed.write_text(json.dumps(self._executed_lines()))
+        return [
+            Fault(file, edit)
+            for file, lines in sorted(json.loads(listed.read_text()).items())
+            for edit in small_edits((self._code / file).read_bytes(), set(lines))
+        ]
 
-    def _executed_ifs(self):
+    def _executed_lines(self):
         report = self.scratch / f"{self.package}-coverage.json"
-        options = [f"--cov={self._code}", f"--cov-report=json:{report}", "--cov-config=/dev/null"]
+        options = [f"--cov={self._code / self.package}", f"--cov-report=json:{report}"]
+        options += ["--cov-config=/dev/null"]
         self._suite.pytest("-p", "pytest_cov.plugin", *options, COVERAGE_CORE="sysmon")
-        for name, measured in json.loads(report.read_text())["files"].items():
-            path = self._suite.folder / name
-            file = path.relative_to(self._code)
-            component = f"{self.package}.{Path(file.parts[0]).stem}".removesuffix(".__init__")
-            for line, node in _ifs_in_functions(path.read_bytes()).items():
-                if node.body[0].lineno in measured["executed_lines"]:
-                    yield Fault(component, file.as_posix(), line)
+        return {
+            (self._suite.folder / name).relative_to(self._code).as_posix(): file["executed_lines"]
+            for name, file in json.loads(report.read_text())["files"].items()
+        }
 
 
-def _ifs_in_functions(source):
-    return {
-        node.lineno: node
-        for function in ast.walk(ast.parse(source))
-        if isinstance(function, ast.FunctionDef | ast.AsyncFunctionDef)
-        for node in ast.walk(function)
-        if isinstance(node, ast.If)
-    }
+def _package_parent(release):
+    return release / "src" if (release / "src").is_dir() else release
 
 
-def _made_false(source, line):
-    test = _ifs_in_functions(source)[line].test
-    lines = source.splitlines(keepends=True)
-    before = [*lines[: test.lineno - 1], lines[test.lineno - 1][: test.col_offset]]
-    after = [lines[test.end_lineno - 1][test.end_col_offset :], *lines[test.end_lineno :]]
-    return b"".join([*before, b"False", *after])
+def _rewrite(path, source):
+    """Python would take stale bytecode for a file of the same size and second."""
+    later = path.stat().st_mtime + 2
+    path.write_bytes(source)
+    os.utime(path, (later, later))
