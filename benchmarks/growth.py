@@ -1,7 +1,8 @@
-"""Speed of the growth models, and how often their intervals hold.
+"""Speed of the growth models, and how often their intervals hold, and how often they warn.
 
 python benchmarks/growth.py speed [SYS1.csv]
 python benchmarks/growth.py coverage [--samples 100] [--failures 50]
+python benchmarks/growth.py warnings [--samples 100] [--failures 50]
 """
 
 import argparse
@@ -14,12 +15,13 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from synthetic.growth import MODELS, simulate
+from synthetic.growth import MODELS, as_counts, simulate
 
 from pytest_cbre.analysis.growth.answer import analyse_growth
 from pytest_cbre.analysis.growth.result import CONSTANT_RATE, GROWTH, RECENT_GROWTH, GrowthOptions
 from pytest_cbre.inputs.failure_data.reader import read_failure_data
 from pytest_cbre.models.growth.data import FailureData
+from pytest_cbre.reports.growth import words
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -53,8 +55,9 @@ def speed(sys1):
             analyse_growth(read_failure_data(path), GrowthOptions())
             costs.append(time.process_time() - start)
             print(f"{size:,} failures, read and analysed: {costs[-1]:.2f} s")
+    print("The target for 100,000 failures is 8 s.")
     print(f"Ten times the failures cost {costs[-1] / costs[-2]:.1f} times as much (target: 15)")
-    return 0 if met and costs[-1] <= 15 * costs[-2] else 1
+    return 0 if met and costs[-1] <= 8 and costs[-1] <= 15 * costs[-2] else 1
 
 
 def coverage(samples, failures):
@@ -85,12 +88,40 @@ def coverage(samples, failures):
     return 0
 
 
+def with_relapse(data, random):
+    """In the last tenth of the time, a quarter as many failures again."""
+    more = data.end * random.uniform(0.9, 1, data.failures // 4)
+    return FailureData(np.sort(np.append(data.times, more)), data.end)
+
+
+def warnings(samples, failures):
+    random = np.random.default_rng(1)
+    print("Share of records with a warning; and with a u-plot beyond its limit")
+    print(f"{'Simulated from':30}{'times':>9}{'counts':>9}{'relapse':>9}{'u-plot':>9}")
+    for name in MODELS:
+        found = np.zeros(4)
+        for _ in range(samples):
+            data = simulate(name, failures, random).data
+            records = (data, as_counts(data, 20), with_relapse(data, random))
+            answers = [analyse_growth(record, GrowthOptions()) for record in records]
+            plot = answers[0].check.u_plot
+            beyond = bool(plot and plot.distance > plot.limit)
+            found += [*(bool(words.warnings(answer)) for answer in answers), beyond]
+        print(f"{name:30}" + "".join(f"{n / samples:9.0%}" for n in found), flush=True)
+    return 0
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("job", nargs="?", choices=["speed", "coverage"], default="speed")
+    parser.add_argument(
+        "job", nargs="?", choices=["speed", "coverage", "warnings"], default="speed"
+    )
     default = ROOT.parent / "shared" / "failure-data" / "sys1.csv"
     parser.add_argument("sys1", nargs="?", type=Path, default=default)
     parser.add_argument("--samples", type=int, default=100)
     parser.add_argument("--failures", type=int, default=50)
     given = parser.parse_args()
-    sys.exit(speed(given.sys1) if given.job == "speed" else coverage(given.samples, given.failures))
+    if given.job == "speed":
+        sys.exit(speed(given.sys1))
+    simulation = {"coverage": coverage, "warnings": warnings}[given.job]
+    sys.exit(simulation(given.samples, given.failures))

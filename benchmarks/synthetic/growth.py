@@ -31,6 +31,8 @@ MODELS = (
     "jelinski-moranda",
     *_LIFETIMES,
     "power-law",
+    "inflection-s",
+    "musa-okumoto",
     "littlewood-verrall",
     "littlewood-verrall-quadratic",
 )
@@ -47,6 +49,20 @@ def simulate(name, size, random):
     if name == "power-law":
         data = FailureData(np.sort(100 * random.random(random.poisson(size)) ** 2), 100)
         return Sample(data, {"a": size / 10, "shape": 0.5}, math.inf, size / 200)
+    if name == "inflection-s":
+        # A logistic distribution that is cut off at 0; its centre is ln(psi) / b.
+        psi, end = 8, 400
+        whole = stats.logistic(math.log(psi) / B, 1 / B)
+        a = size * whole.sf(0) / (whole.cdf(end) - whole.cdf(0))
+        times = whole.isf(whole.sf(0) * random.random(random.poisson(a)))
+        data = FailureData(np.sort(times[times <= end]), end)
+        rate = a * whole.pdf(end) / whole.sf(0)
+        return Sample(data, {"a": a, "b": B, "psi": psi}, (times > end).sum(), rate)
+    if name == "musa-okumoto":
+        theta = math.log(21) / size  # the intensity falls to a 21st
+        means = size * np.sort(random.random(random.poisson(size)))
+        data = FailureData(np.expm1(theta * means) / B, 20 / B)
+        return Sample(data, {"lambda0": B / theta, "theta": theta}, math.inf, B / theta / 21)
     if name == "jelinski-moranda":
         faults = round(size * 1.2)
         data = FailureData.from_gaps(random.exponential(1 / (B * (faults - np.arange(size)))))
@@ -55,7 +71,12 @@ def simulate(name, size, random):
     beta1 = 200 / size**power
     psi = 20 + beta1 * np.arange(1.0, size + 2) ** power
     data = FailureData.from_gaps(random.exponential(1 / random.gamma(3, 1 / psi[:-1])))
-    return Sample(data, {"alpha": 3, "beta0": 20, "beta1": beta1}, math.inf, 3 / psi[-1])
+    # The constant rate that is as likely to get through the default mission, or the time after
+    # which a fifth of the next gaps are still going on
+    gap = stats.lomax(3, scale=psi[-1])
+    span = min(float(f"{data.end / 100:.0e}"), gap.isf(0.2))
+    parameters = {"alpha": 3, "beta0": 20, "beta1": beta1}
+    return Sample(data, parameters, math.inf, -gap.logsf(span) / span)
 
 
 def as_counts(data, intervals):

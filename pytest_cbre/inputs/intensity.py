@@ -11,6 +11,7 @@ from typing import Any
 
 from pytest_cbre.inputs.failure_data.headings import KINDS
 from pytest_cbre.inputs.tables import Table, boolean, non_negative, one_of, positive, string
+from pytest_cbre.models.growth.curves import CURVES, SAME_CURVE, curve_named
 from pytest_cbre.text import suggestion
 
 SECONDS_IN = MappingProxyType(
@@ -27,16 +28,7 @@ _UNIT_WORDS = (
     ("hour", "h"),
     ("day", "d"),
 )
-_PARAMETERS = MappingProxyType(
-    {
-        "constant": ("rate",),
-        "goel-okumoto": ("a", "b"),
-        "delayed-s": ("a", "b"),
-        "musa-basic": ("nu0", "lambda0"),
-        "enhpp-weibull": ("a", "b", "k"),
-        "enhpp-log-logistic": ("a", "b", "k"),
-    }
-)
+_MODELS = (*CURVES, *SAME_CURVE)
 
 # The keywords of read_failure_data that settle how a file is read
 _READING: Mapping[str, Callable[[Any], Any]] = MappingProxyType(
@@ -90,14 +82,20 @@ def amount(value: Any) -> float:
     return parsed
 
 
+def _above_zero(value: Any) -> float:
+    return positive(amount(value))
+
+
 def read_intensity(table: Table) -> IntensitySettings:
     """Check an ``intensity`` table. A data file must exist, but is not yet read."""
     if "data" in table:
-        model = table.get("model", one_of(*list(_PARAMETERS)[1:]), "goel-okumoto")
+        model = table.get("model", one_of(*_MODELS), "goel-okumoto")
         keys: tuple[str, ...] = ("data", *_READING)
     elif "model" in table or "rate" in table:
-        model = table.get("model", one_of(*_PARAMETERS), "constant")
-        keys = _PARAMETERS[model]
+        model = table.get("model", one_of("constant", *_MODELS), "constant")
+        names = ("rate",) if model == "constant" else curve_named(model).keys
+        # `cbre growth` prints the exponent as shape; k is its other name.
+        keys = tuple("k" if name == "shape" and "k" in table else name for name in names)
     else:
         unknown = next((key for key in table if key not in ("unit", "tested")), "")
         hint = suggestion(unknown, ("rate", "model", "data"))
@@ -107,8 +105,11 @@ def read_intensity(table: Table) -> IntensitySettings:
         raise table.error("unit", f"is missing; give the unit of time: {', '.join(SECONDS_IN)}")
     unit, tested = table.require("unit", time_unit), table.get("tested", amount, None)
     if "data" not in table:
-        parse = amount if model == "constant" else lambda value: positive(amount(value))
-        parameters = {key: table.require(key, parse) for key in keys}
+        may_be_zero = names if model == "constant" else curve_named(model).may_be_zero
+        parameters = {
+            name: table.require(key, amount if name in may_be_zero else _above_zero)
+            for name, key in zip(names, keys, strict=True)
+        }
         return IntensitySettings(unit, model, parameters, tested=tested)
     data = (Path(table.file).parent / table.require("data", string)).absolute()
     if not data.is_file():

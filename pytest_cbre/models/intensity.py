@@ -7,12 +7,13 @@ Software Reliability Prediction". All times are in seconds.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
+from pytest_cbre.models.growth.curves import ExposureCurve
 from pytest_cbre.models.numerics.sparse import Floats, Sparse, add_up
 
 
@@ -39,52 +40,60 @@ class ConstantRate:
 
 @dataclass(frozen=True)
 class GrowthCurve:
-    """μ(t) = faults · (1 - exp(-H(rate · t))), where the family gives H."""
+    """A component whose mean failures are ``total`` times a curve, after ``tested`` seconds."""
 
-    family: str  # weibull (exponential at shape 1), delayed-s or log-logistic
-    faults: float
-    rate: float
-    shape: float = 1.0
+    total: Any  # with a curve of array parameters, an array too
+    curve: ExposureCurve
     tested: float = 0.0
 
     @np.errstate(all="ignore")
     def failures(self, seconds: Floats) -> Floats:
-        now, span = np.array([self.rate * self.tested]), self.rate * seconds
         # Microseconds after hours of testing would vanish in a difference.
         rise = np.where(
-            span < 1e-5 * now,
-            self._slope(now + span / 2) * span,
-            self._exponent(now + span) - self._exponent(now),
+            seconds < 1e-5 * self.tested,
+            np.exp(self.curve.log_slope(np.log(self.tested + seconds / 2))) * seconds,
+            self.curve.between(np.log(self.tested), np.log(self.tested + seconds)),
         )
-        found: Floats = self.faults * np.exp(-self._exponent(now)) * -np.expm1(-rise)
-        return np.where(np.isnan(found), 0.0, found)  # an overflow means that none are left
+        # An overflow means that no faults are left.
+        return np.where(np.isnan(rise), 0.0, self.total * rise)
+
+    @np.errstate(all="ignore")
+    def intensities(self) -> Floats:
+        slope = np.exp(self.curve.log_slope(np.log(self.tested)))
+        return np.where(np.isnan(slope), 0.0, self.total * slope)
 
     @property
-    @np.errstate(all="ignore")
     def intensity(self) -> float:
-        now = np.array([self.rate * self.tested])
-        left = self.faults * float(np.exp(-self._exponent(now))[0])
-        return left and left * self.rate * float(self._slope(now)[0])
+        return float(self.intensities())
 
-    def _exponent(self, x: Floats) -> Floats:
-        if self.family == "delayed-s":
-            return np.where(x < 1e-5, x**2 / 2 - x**3 / 3, x - np.log1p(x))
-        return np.log1p(x**self.shape) if self.family == "log-logistic" else x**self.shape
+    def member(self, index: int) -> GrowthCurve:
+        """One of the curves that arrays of parameters describe."""
+        total, *others = np.broadcast_arrays(self.total, self.curve.log_rate, self.curve.bend)
+        curve = type(self.curve)(*(values[index] for values in others))
+        return GrowthCurve(total[index], curve, self.tested)
 
-    def _slope(self, x: Floats) -> Floats:
-        if self.family == "delayed-s":
-            return x / (1 + x)
-        slope = self.shape * x ** (self.shape - 1)
-        return slope / (1 + x**self.shape) if self.family == "log-logistic" else slope
+
+@dataclass(frozen=True, kw_only=True)
+class FittedCurve(GrowthCurve):
+    """A curve that was fitted to failure data, and is therefore uncertain."""
+
+    plausible: Callable[[float], GrowthCurve]  # at a confidence, those that fit nearly as well
+    agrees_with_data: bool
+
+
+Interval = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class ComponentIntensity:
-    """One component's part in the figures from intensities."""
+    """One component's part in the figures. Only a fitted curve has the last three."""
 
     intensity: float  # failures a second of its own running, at present
     seconds: float  # in a mean demand
     reliability: float  # over that time
+    intensity_interval: Interval | None = None
+    reliability_interval: Interval | None = None
+    agrees_with_data: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -94,6 +103,8 @@ class IntensityResult:
     For m visits of length τ, ``independent`` is exp(-m μ(τ)), ``single`` exp(-μ(τ)) and ``actual``
     exp(-μ(m τ)), each averaged over paths. ``state_based`` is the product of the components'
     reliabilities over their mean times. ``system_intensity`` is the sum of their intensities.
+
+    If a curve was fitted, ``actual_interval`` has every such curve at its worst, and at its best.
     """
 
     independent: float
@@ -102,6 +113,8 @@ class IntensityResult:
     state_based: float
     system_intensity: float
     components: Mapping[str, ComponentIntensity]
+    confidence: float
+    actual_interval: Interval | None
 
 
 def analyse_intensity(
@@ -111,13 +124,14 @@ def analyse_intensity(
     seconds: Sparse,
     weights: Floats,
     expected_visits: Floats | None = None,
+    confidence: float = 0.99,
 ) -> IntensityResult:
     """``visits`` and ``seconds`` are paths by components, with a column for each of ``names``.
 
     ``weights`` sum to 1. ``expected_visits`` are the chain's, by default the paths' means.
     """
     paths = len(weights)
-    independent, single, actual = np.zeros((3, paths))
+    independent, single, actual, at_worst, at_best = np.zeros((5, paths))
     mean_visits, mean_seconds = visits.column_sums(weights), seconds.column_sums(weights)
     components = {}
     for column, name in enumerate(names):
@@ -133,6 +147,20 @@ def analyse_intensity(
             usual *= expected_visits[column] / mean_visits[column]
         reliability = math.exp(-curve.failures(np.array([usual]))[0])
         components[name] = ComponentIntensity(curve.intensity, float(usual), reliability)
+        worst = best = curve
+        if isinstance(curve, FittedCurve):
+            plausible = curve.plausible(confidence)
+            rates, failures = plausible.intensities(), plausible.failures(np.array([usual]))
+            worst, best = (plausible.member(int(i)) for i in (failures.argmax(), failures.argmin()))
+            components[name] = replace(
+                components[name],
+                intensity_interval=(float(rates.min()), float(rates.max())),
+                reliability_interval=(math.exp(-failures.max()), math.exp(-failures.min())),
+                agrees_with_data=curve.agrees_with_data,
+            )
+        at_worst += worst.failures(time)
+        at_best += best.failures(time)
+    fitted = any(component.intensity_interval for component in components.values())
     return IntensityResult(
         _mean_survival(independent, weights),
         _mean_survival(single, weights),
@@ -140,6 +168,8 @@ def analyse_intensity(
         math.prod((component.reliability for component in components.values()), start=1.0),
         math.fsum(component.intensity for component in components.values()),
         components,
+        confidence,
+        (_mean_survival(at_worst, weights), _mean_survival(at_best, weights)) if fitted else None,
     )
 
 

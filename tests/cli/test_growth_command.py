@@ -140,3 +140,35 @@ def test_printed_intervals_round_outwards():
 def test_a_target_that_cannot_be_forecast_is_not_passed_over(growth):
     text, _ = growth([10] * 7, "--target-intensity", "0.01")
     assert "Only a fitted curve of growth can tell the time to intensity 0.01." in text
+
+
+def test_the_reading_and_a_relapse_come_before_any_estimate(growth):
+    text, report = growth([40, 25, 15, 9, 5, 3, 2, 1, 0, 1, 0, 14], "--kind", "counts")
+    order = [
+        "Reliability is",
+        "Read column",
+        "Warning: The recent failures lie outside",
+        "Estimate",
+    ]
+    assert sorted(order, key=text.index) == order
+    assert report["check"]["recent"]["seen"] == 14
+    assert "too low" in report["warnings"][0]
+    assert report["answer"]["intensity"]["interval"][1] > 14
+
+
+def test_a_record_that_agrees_has_no_warning(growth):
+    text, report = growth(GROWING)
+    assert report["warnings"] == []
+    assert "Mean time to next failure" in text
+    rate, gap = (report["answer"][name] for name in ("intensity", "mean_time_to_failure"))
+    assert gap["estimate"] == pytest.approx(1 / rate["estimate"])
+
+
+def test_it_is_said_when_no_model_fits(growth):
+    text, _ = growth(
+        "failures\n"
+        + "\n".join(
+            ["30", "60", "30", "5", "1", "0", "1", "20", "45", "20", "4", "1", "0", "0", "0", "0"]
+        )
+    )
+    assert text.index("No model fits this record") < text.index("Estimate")

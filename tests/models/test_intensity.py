@@ -8,12 +8,17 @@ from itertools import accumulate
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
+from synthetic.growth import simulate
 from synthetic.runs import assessed, cases
 
 from pytest_cbre import CbreError, Model
 from pytest_cbre.analysis.intensity_curves import intensity_curve
 from pytest_cbre.inputs.intensity import read_intensity
 from pytest_cbre.inputs.tables import Table
+from pytest_cbre.models.growth.catalogue import fit_model
+from pytest_cbre.models.growth.curves import CURVES
+from pytest_cbre.models.growth.data import FailureData
+from pytest_cbre.models.growth.forecast import Question, forecast
 from pytest_cbre.models.intensity import ConstantRate, analyse_intensity
 from pytest_cbre.models.numerics.sparse import Sparse
 from pytest_cbre.reports.figures.intensity import intensity_json, intensity_lines
@@ -56,6 +61,9 @@ def test_the_example_of_gokhale_and_trivedi(intensity, time):
         ({"model": "delayed-s", "a": 7, "b": 0.5}, stats.gamma(2, scale=2)),
         ({"model": "enhpp-weibull", "a": 7, "b": 0.5, "k": 1.5}, stats.weibull_min(1.5, scale=2)),
         ({"model": "enhpp-log-logistic", "a": 7, "b": 0.5, "k": 2}, stats.fisk(2, scale=2)),
+        ({"model": "enhpp-weibull", "a": 7, "b": 0.5, "shape": 1}, stats.expon(scale=2)),
+        ({"model": "inflection-s", "a": 7, "b": 0.5, "psi": 0}, stats.expon(scale=2)),
+        ({"model": "inflection-s", "a": 7, "b": 0.5, "psi": 1}, stats.halflogistic(scale=2)),
     ],
 )
 @pytest.mark.parametrize("tested", [0, 30])
@@ -152,3 +160,32 @@ def test_unusable_failure_data_do_not_cost_a_run_its_report(tmp_path):
     result = assessed([timed], components={"a": {"intensity": {"data": str(data), "unit": "h"}}})
     assert result.intensity is None
     assert "line 3, column 'gaps': '-8' is negative" in result.warnings[0]
+
+
+def one_hour(intensity):
+    components = {"a": {"intensity": {**intensity, "unit": "h"}, "time": "1 h"}}
+    return Model({"paths": [{"trace": ["a"]}], "components": components}).analyse().intensity
+
+
+@pytest.mark.parametrize("name", CURVES)
+def test_a_fitted_intensity_is_the_curve_that_growth_reports(tmp_path, name):
+    gaps = simulate(name, 200, np.random.default_rng(0)).data.gaps
+    np.savetxt(tmp_path / "f.csv", gaps, header="gap", comments="")
+    fit = fit_model(name, FailureData.from_gaps(gaps))
+    expected = forecast(fit, Question(0.99, 1, 1))
+    fitted = one_hour({"data": str(tmp_path / "f.csv"), "model": name})
+    assert [fitted.actual, *fitted.actual_interval] == pytest.approx(expected.reliability)
+    part = fitted.components["a"]
+    assert np.array(part.intensity_interval) * 3600 == pytest.approx(expected.intensity[1:])
+    assert part.agrees_with_data
+    assert "99% interval" in " ".join(intensity_lines(fitted))
+    copied = one_hour({**fit.parameters, "model": name, "tested": gaps.sum()})
+    assert (copied.actual, copied.actual_interval) == (pytest.approx(fitted.actual), None)
+
+
+def test_a_fitted_intensity_says_when_its_data_contradict_it(tmp_path):
+    (tmp_path / "f.csv").write_text(
+        "failures\n" + "\n".join(["40", "25", "15", "9", "5", "3", "2", "1", "0", "1", "0", "14"])
+    )
+    lines = intensity_lines(one_hour({"data": str(tmp_path / "f.csv")}))
+    assert "does not agree with the failure data of a" in " ".join(lines)

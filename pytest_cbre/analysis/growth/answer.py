@@ -11,7 +11,8 @@ from scipy.special import ndtr
 
 from pytest_cbre.analysis.growth import result
 from pytest_cbre.analysis.growth.result import FittedModel, Growth, GrowthOptions, Series, Trend
-from pytest_cbre.models.growth import catalogue, forecast, held_out, trend
+from pytest_cbre.models.growth import agreement, catalogue, forecast, held_out, trend
+from pytest_cbre.models.growth.curves import SAME_CURVE
 from pytest_cbre.models.growth.data import DEMANDS, FailureData
 from pytest_cbre.models.growth.forecast import Forecast, Question
 from pytest_cbre.models.growth.measured import fit_measured
@@ -42,21 +43,19 @@ def analyse_growth(data: FailureData, options: GrowthOptions) -> Growth:
         finite = {}
     posterior = Posterior(data, options.prior) if options.prior else None
 
+    mission = options.mission or _default_mission(data, posterior)
     # A fit that has no faults left and never fails again is too sure to give the answer.
-    leaders = (name for name, fit in finite.items() if forecast.present_intensity(fit) > 0)
+    leaders = (name for name, fit in finite.items() if forecast.present_intensity(fit, mission) > 0)
     best = next(leaders, None) if growing else None
     if best:
-        basis, intensity = best, forecast.present_intensity(fits[best])
+        basis, intensity = best, forecast.present_intensity(fits[best], mission)
     elif posterior and (growing or found.verdict == result.TOO_FEW):
-        basis, intensity = result.PRIOR, posterior.intensity()
+        basis, intensity = result.PRIOR, posterior.intensity(mission)
     else:
         basis, intensity = result.CONSTANT_RATE, max(data.failures, 1) / data.end
-    mission = _round(data.end / 100 if data.failures else 0.1 / intensity)
-    question = Question(
-        options.confidence,
-        options.mission or (max(mission, 1.0) if data.unit == DEMANDS else mission),
-        options.target or _round(intensity / 10),
-    )
+    question = Question(options.confidence, mission, options.target or _round(intensity / 10))
+    checked = basis != result.PRIOR and found.verdict != result.TOO_FEW
+    check = _check(data, best, finite) if checked else result.RecordCheck()
 
     rivals = _rivals(best, fits, found.dispersion) if best else ()
     forecasts = {
@@ -68,7 +67,11 @@ def analyse_growth(data: FailureData, options: GrowthOptions) -> Growth:
     if posterior:
         prior = result.PriorResult(posterior.parameters(), posterior.forecast(question))
     if best:
-        answer = forecast.spanning(forecasts[best], [forecasts[name] for name in rivals])
+        others = [forecasts[name] for name in rivals]
+        if check.recent and check.recent.surprising:
+            lately = FailureData.from_counts([check.recent.length], [check.recent.seen])
+            others.append(forecast.constant_forecast(lately, question))
+        answer = forecast.spanning(forecasts[best], others)
     elif prior and basis == result.PRIOR:
         answer = prior.forecast
     else:
@@ -77,7 +80,7 @@ def analyse_growth(data: FailureData, options: GrowthOptions) -> Growth:
 
     early = held_out.early_part(data) if finite else None
     models = _described(finite, forecasts, early, options)
-    for name, original in catalogue.SAME_CURVE.items():
+    for name, original in SAME_CURVE.items():
         if original in not_fitted:
             not_fitted[name] = not_fitted[original]
     try:
@@ -91,6 +94,7 @@ def analyse_growth(data: FailureData, options: GrowthOptions) -> Growth:
         trend=found,
         basis=basis,
         answer=answer,
+        check=check,
         rivals=rivals,
         constant=constant,
         models=models,
@@ -100,6 +104,29 @@ def analyse_growth(data: FailureData, options: GrowthOptions) -> Growth:
         prior=prior,
         observed=_thinned(data.times, data.cumulative),
     )
+
+
+def _default_mission(data: FailureData, posterior: Posterior | None) -> float:
+    if data.failures:
+        mission = data.end / 100
+    else:
+        mission = 0.1 / posterior.intensity(1e-18) if posterior else data.end / 10
+    return max(_round(mission), 1.0) if data.unit == DEMANDS else _round(mission)
+
+
+def _check(
+    data: FailureData, best: str | None, fits: Mapping[str, GrowthFit]
+) -> result.RecordCheck:
+    """Of the best model or, without one, of a constant rate."""
+    expect = fits[best].expected_failures if best else agreement.constant_expectation(data)
+    misfit = agreement.misfit(data, expect, fits[best].size if best else 1)
+    fitting = tuple(
+        name
+        for name, fit in fits.items()
+        if misfit and not agreement.misfit(data, fit.expected_failures, fit.size)
+    )
+    recent = agreement.recent_stretch(data, expect)
+    return result.RecordCheck(recent, misfit, fitting, held_out.u_plot(best, data))
 
 
 def _fit_all(data: FailureData) -> tuple[dict[str, GrowthFit], dict[str, str]]:
@@ -135,7 +162,7 @@ def _beats_constant(fit: GrowthFit, found: Trend, confidence: float) -> bool:
     """The Laplace test is blind to an intensity that rises and then falls as much."""
     data = fit.model.data
     gain = 2 - 2 * trend.constant_log_likelihood(data) - fit.aic
-    falling = forecast.present_intensity(fit) < data.failures / data.end
+    falling = forecast.present_intensity(fit, data.end / 100) < data.failures / data.end
     return falling and gain > (2 + 2 * forecast.likelihood_drop(confidence)) * found.dispersion
 
 
@@ -171,7 +198,7 @@ def _described(
             Series(times, fit.mean_failures(times)),
             held_out.predict_later(name, early, data) if early else None,
         )
-    for name, original in catalogue.SAME_CURVE.items():
+    for name, original in SAME_CURVE.items():
         if original in fits:
             renamed = parameters(name, fits[original])
             models[name] = replace(

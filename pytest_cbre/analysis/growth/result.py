@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from pytest_cbre.models.growth.agreement import Stretch
 from pytest_cbre.models.growth.data import FailureData
 from pytest_cbre.models.growth.forecast import Forecast, Question
-from pytest_cbre.models.growth.held_out import HeldOut
+from pytest_cbre.models.growth.held_out import HeldOut, UPlot
 from pytest_cbre.models.growth.prior import Prior
 from pytest_cbre.models.numerics.sparse import Floats
 
@@ -73,6 +74,15 @@ class PriorResult(NamedTuple):
     forecast: Forecast
 
 
+class RecordCheck(NamedTuple):
+    """How the basis of an answer compares with the record itself."""
+
+    recent: Stretch | None = None
+    misfit: str | None = None  # how it misses the record as a whole
+    fitting: tuple[str, ...] = ()  # if it does, the models that do not
+    u_plot: UPlot | None = None
+
+
 @dataclass(frozen=True)
 class Growth:
     """The answer for one record of failures, with the fits behind it."""
@@ -83,6 +93,7 @@ class Growth:
     trend: Trend
     basis: str  # of the answer: the best model's name, CONSTANT_RATE or PRIOR
     answer: Forecast
+    check: RecordCheck
     rivals: tuple[str, ...]  # models whose intervals the answer's include
     constant: Forecast | None
     models: Mapping[str, FittedModel]  # the ranked ones first, by AIC

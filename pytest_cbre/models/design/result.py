@@ -89,7 +89,7 @@ def analyse_design(
     return ModelResult(
         cbre,
         markov,
-        _intensity(design, paths) if design.curves else None,
+        _intensity(design, paths, confidence) if design.curves else None,
         what_if,
         confidence,
         by_name(names, components.mean),
@@ -98,9 +98,17 @@ def analyse_design(
     )
 
 
-def _intensity(design: Design, paths: ListedPaths | ChainPaths) -> IntensityResult:
+def _intensity(
+    design: Design, paths: ListedPaths | ChainPaths, confidence: float
+) -> IntensityResult:
     visits = paths.visits.keep_columns(np.arange(paths.visits.shape[1]) < len(design.names))
     seconds = replace(visits, values=visits.values * design.visit_seconds[visits.columns])
     return analyse_intensity(
-        design.curves, design.names, visits, seconds, paths.weights, expected_visits(design.chain)
+        design.curves,
+        design.names,
+        visits,
+        seconds,
+        paths.weights,
+        expected_visits(design.chain),
+        confidence,
     )

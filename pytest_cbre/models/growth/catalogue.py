@@ -8,7 +8,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from pytest_cbre.models.growth import curves
+from pytest_cbre.models.growth.curves import CURVES, SAME_CURVE
 from pytest_cbre.models.growth.data import FailureData
 from pytest_cbre.models.growth.jelinski_moranda import JelinskiMoranda
 from pytest_cbre.models.growth.littlewood_verrall import LittlewoodVerrall
@@ -21,20 +21,9 @@ FEWEST_FAILURES = 5
 DISTINCT: Mapping[str, Callable[[FailureData], GrowthModel]] = MappingProxyType(
     {
         "jelinski-moranda": JelinskiMoranda,
-        "goel-okumoto": partial(Nhpp, curve=curves.Exponential()),
-        "delayed-s": partial(Nhpp, curve=curves.SShaped()),
-        "enhpp-weibull": partial(Nhpp, curve=curves.Weibull()),
-        "enhpp-log-logistic": partial(Nhpp, curve=curves.LogLogistic()),
-        "power-law": partial(Nhpp, curve=curves.PowerLaw()),
+        **{name: partial(Nhpp, family=family) for name, family in CURVES.items()},
         "littlewood-verrall": partial(LittlewoodVerrall, power=1),
         "littlewood-verrall-quadratic": partial(LittlewoodVerrall, power=2),
-    }
-)
-SAME_CURVE: Mapping[str, str] = MappingProxyType(
-    {
-        "musa-basic": "goel-okumoto",
-        "enhpp-exponential": "goel-okumoto",
-        "enhpp-s-shaped": "delayed-s",
     }
 )
 

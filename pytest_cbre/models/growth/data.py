@@ -68,6 +68,11 @@ class FailureData:
         """The failures seen by each of the times."""
         return np.cumsum(np.ones(len(self.times)) if self.counts is None else self.counts)
 
+    def seen_by(self, times: ArrayLike) -> Floats:
+        """The failures up to and at each time; for counts, of the intervals that have ended."""
+        rows = np.searchsorted(self.times, np.asarray(times), side="right")
+        return np.asarray(np.append(0.0, self.cumulative)[rows])
+
     def first(self, rows: int) -> FailureData:
         """The record as it stood after so many failures or intervals."""
         return replace(

@@ -42,6 +42,11 @@ class Forecast(NamedTuple):
     reliability: Estimate | None
     time_to_target: Estimate | None
 
+    @property
+    def mean_time_to_failure(self) -> Estimate | None:
+        """Were the present intensity to last. Where faults may run out, no other mean is finite."""
+        return self.intensity and self.intensity.mapped(lambda x: 1 / x if x else math.inf)
+
 
 def likelihood_drop(confidence: float) -> float:
     """How far the log-likelihood falls at the ends of a profile interval."""
@@ -49,9 +54,9 @@ def likelihood_drop(confidence: float) -> float:
 
 
 @np.errstate(all="ignore")
-def present_intensity(fit: GrowthFit) -> float:
+def present_intensity(fit: GrowthFit, mission: float) -> float:
     shape, volume = np.array(fit.shape)[:, None], np.array([float(fit.model.n)])
-    return float(fit.model.outlook(shape, volume, 1.0, 1.0).intensity[0])
+    return float(fit.model.outlook(shape, volume, mission, 1.0).intensity[0])
 
 
 @np.errstate(all="ignore")

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from pytest_cbre.models.growth.curves import NEAR_ZERO, NO_END
 from pytest_cbre.models.growth.data import FailureData
-from pytest_cbre.models.growth.model import NEAR_ZERO, GrowthModel, Outlook, Shape, require_times
+from pytest_cbre.models.growth.model import GrowthModel, Outlook, Shape, require_times
 from pytest_cbre.models.numerics.sparse import Floats
 
 
@@ -30,7 +31,7 @@ class JelinskiMoranda(GrowthModel):
         return float(np.log((left + self._found_later) / self._exposure(left)).sum())
 
     def objection(self, dimension: int, side: int) -> str | None:
-        return None if side else "has no finite fit: nothing shows the faults running out"
+        return None if side else NO_END
 
     def parameters(self, shape: Shape) -> dict[str, float]:
         left = float(self._left(shape))
@@ -39,6 +40,13 @@ class JelinskiMoranda(GrowthModel):
     def mean_failures(self, shape: Shape, times: Floats) -> Floats:
         faults, phi = self.parameters(shape).values()
         return np.asarray(-faults * np.expm1(-phi * times))
+
+    def expected_failures(self, shape: Shape, record: FailureData, times: Floats) -> Floats:
+        faults, phi = self.parameters(shape).values()
+        rates = phi * np.maximum(faults - np.arange(record.failures + 1), 0.0)
+        starts, found = np.append(0.0, record.times), record.seen_by(times).astype(int)
+        before = np.append(0.0, np.cumsum(rates[:-1] * record.gaps))
+        return np.asarray(before[found] + rates[found] * (times - starts[found]))
 
     def outlook(self, shapes: Floats, volumes: Floats, mission: float, target: float) -> Outlook:
         left = self._left(shapes)

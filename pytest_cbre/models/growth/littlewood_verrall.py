@@ -10,41 +10,64 @@ from typing import Any
 
 import numpy as np
 
+from pytest_cbre.models.growth.curves import NEAR_ZERO, NO_FALL
 from pytest_cbre.models.growth.data import FailureData
-from pytest_cbre.models.growth.model import NEAR_ZERO, GrowthModel, Outlook, Shape, require_times
+from pytest_cbre.models.growth.model import MANY_ROWS, GrowthModel, Outlook, Shape, require_times
+from pytest_cbre.models.numerics.condense import condense
 from pytest_cbre.models.numerics.sparse import Floats
+
+_LONGEST_WAIT = math.log(5)  # as a hazard: until the chance of no failure has fallen to a fifth
 
 
 class Gaps:
     """The sums over the gaps that the likelihood needs."""
 
-    def __init__(self, data: FailureData, power: int) -> None:
+    def __init__(self, data: FailureData, power: int, *, exact: bool = False) -> None:
         require_times(data)
         self.n, self.power, self.failure_free = data.failures, power, data.failure_free
-        self._gaps = np.append(data.gaps, self.failure_free)
-        self._steps = np.arange(1.0, self.n + 2) ** power
+        points, self._weights = (
+            np.array([np.arange(1.0, self.n + 1) ** power, data.gaps]),
+            np.ones(self.n),
+        )
+        if self.n > MANY_ROWS and not exact:
+            by_step, by_gap = np.floor(np.log(np.maximum(points, 1e-300)) / 0.3)
+            points, self._weights = condense(points, self._weights, by_gap * 1000 + by_step)
+        self._steps, self._gaps = points
 
     def sums(self, beta0: float, beta1: float) -> tuple[float, float]:
         """The hazard h and the rest r of the log-likelihood n ln(alpha) - alpha * h - r."""
         psi = beta0 + beta1 * self._steps
-        hazard = np.log1p(self._gaps / psi).sum()
-        return float(hazard), float(np.log((psi + self._gaps)[:-1]).sum())
+        hazard = (self._weights * np.log1p(self._gaps / psi)).sum()
+        hazard += np.log1p(np.divide(self.failure_free, beta0 + beta1 * (self.n + 1) ** self.power))
+        return float(hazard), float((self._weights * np.log(psi + self._gaps)).sum())
 
     def outlook(
         self, alpha: Floats, beta0: Floats, beta1: Floats, mission: float, target: float
     ) -> Outlook:
+        """The intensity is the constant rate that gives the same chance of no failure.
+
+        This model's own hazard, alpha / (psi + t), leaps at each failure and then decays. Its
+        value at the last failure can be many times the rate at which failures come, and compares
+        with no other model's. So the hazard is averaged over the mission. A mission of many gaps
+        would average it down to nothing, so the average stops at _LONGEST_WAIT.
+        """
         power, following = self.power, self.n + 1
         scale = beta0 + beta1 * following**power + self.failure_free
-        # The mean gaps psi / (alpha - 1), summed up to the one that starts at the target intensity.
-        last = np.maximum((np.maximum(alpha / target - beta0, 0) / beta1) ** (1 / power), following)
+        hazard, per_scale = alpha * np.log1p(mission / scale), np.expm1(_LONGEST_WAIT / alpha)
+        intensity = np.maximum(hazard / mission, _LONGEST_WAIT / (scale * per_scale))
+        wanted = np.maximum(
+            mission / np.expm1(target * mission / alpha), _LONGEST_WAIT / (target * per_scale)
+        )
+        # The mean gaps psi / (alpha - 1), summed up to the one whose psi is that wanted.
+        last = np.maximum((np.maximum(wanted - beta0, 0) / beta1) ** (1 / power), following)
         steps = ((last - 0.5) ** (power + 1) - (following - 0.5) ** (power + 1)) / (power + 1)
         wait = (beta0 * (last - following) + beta1 * steps + self.failure_free) / (alpha - 1)
         wait = np.where((alpha > 1) & (beta1 > 0), wait, np.inf)
         return Outlook(
             np.full(len(alpha), np.inf),
-            alpha / scale,
-            np.exp(-alpha * np.log1p(mission / scale)),
-            np.where(alpha / scale <= target, 0.0, wait),
+            intensity,
+            np.exp(-hazard),
+            np.where(intensity <= target, 0.0, wait),
         )
 
 
@@ -63,7 +86,7 @@ class LittlewoodVerrall(GrowthModel):
 
     def objection(self, dimension: int, side: int) -> str | None:
         if dimension == 1:
-            return None if side else "finds no fall in the failure intensity"
+            return None if side else NO_FALL
         if side:
             return "has no finite fit: too many gaps are zero, or nearly"
         return "has no finite fit: the gaps vary too little"
@@ -80,6 +103,13 @@ class LittlewoodVerrall(GrowthModel):
         factor = 1 / (alpha - 1) if alpha > 1 else np.expm1(math.log(2) / alpha)
         return np.asarray(np.interp(times, np.append(0.0, np.cumsum(psi * factor)), numbers))
 
+    def expected_failures(self, shape: Shape, record: FailureData, times: Floats) -> Floats:
+        alpha, beta0, beta1 = self.parameters(shape).values()
+        psi = beta0 + beta1 * np.arange(1.0, record.failures + 2) ** self._gaps.power
+        starts, found = np.append(0.0, record.times), record.seen_by(times).astype(int)
+        before = np.append(0.0, np.cumsum(np.log1p(record.gaps / psi[:-1])))
+        return np.asarray(alpha * (before[found] + np.log1p((times - starts[found]) / psi[found])))
+
     def outlook(self, shapes: Floats, volumes: Floats, mission: float, target: float) -> Outlook:
         distinct, position = np.unique(shapes, axis=1, return_inverse=True)
         hazards = np.array([self._gaps.sums(*self._betas(shape))[0] for shape in distinct.T])
@@ -88,7 +118,7 @@ class LittlewoodVerrall(GrowthModel):
 
     def log_likelihood_of(self, shape: Shape, longer: FailureData) -> float:
         alpha, beta0, beta1 = self.parameters(shape).values()
-        hazard, rest = Gaps(longer, self._gaps.power).sums(beta0, beta1)
+        hazard, rest = Gaps(longer, self._gaps.power, exact=True).sums(beta0, beta1)
         return longer.failures * math.log(alpha) - alpha * hazard - rest
 
     def _betas(self, shape: Any) -> tuple[Any, Any]:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from pytest_cbre.models.growth.data import FailureData
 from pytest_cbre.models.numerics.sparse import Floats
 
-NEAR_ZERO = 1e-9
+MANY_ROWS = 4000  # beyond these, a search sums over fewer points that stand in for them
 Shape = Sequence[float]
 
 
@@ -61,6 +61,13 @@ class GrowthModel(ABC):
     @abstractmethod
     def mean_failures(self, shape: Shape, times: Floats) -> Floats:
         """The fitted curve of cumulative failures."""
+
+    @abstractmethod
+    def expected_failures(self, shape: Shape, record: FailureData, times: Floats) -> Floats:
+        """The integral, up to each time, of the intensity given the record's failures until then.
+
+        ``record`` is the model's own, or continues it.
+        """
 
     @abstractmethod
     def log_likelihood_of(self, shape: Shape, longer: FailureData) -> float:

@@ -1,7 +1,6 @@
-"""Non-homogeneous Poisson processes, whose mean number of failures by time t is a * c(t).
+"""Non-homogeneous Poisson processes, whose mean number of failures by time t is total * c(t).
 
-Goel and Okumoto, Musa's basic model, the delayed S-shaped model and the enhanced NHPP differ only
-in the curve c and in how they name its parameters.
+They differ only in the curve c. Here time is in units of the time observed.
 """
 
 from __future__ import annotations
@@ -12,12 +11,14 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from pytest_cbre.models.growth.curves import ExposureCurve, PowerLaw
+from pytest_cbre.models.growth.curves import ExposureCurve
 from pytest_cbre.models.growth.data import FailureData
-from pytest_cbre.models.growth.model import NEAR_ZERO, CannotFit, GrowthModel, Outlook, Shape
+from pytest_cbre.models.growth.model import MANY_ROWS, CannotFit, GrowthModel, Outlook, Shape
+from pytest_cbre.models.numerics.condense import condense
 from pytest_cbre.models.numerics.sparse import Floats
 
 _LOG_NEVER = math.log(1e9)  # so many times the time observed
+_NARROW = 2e-3  # of the time at its end: over such an interval every curve is nearly straight
 
 
 class Nhpp(GrowthModel):
@@ -25,90 +26,97 @@ class Nhpp(GrowthModel):
 
     failures_left_is_a_mean = True
 
-    def __init__(self, data: FailureData, curve: ExposureCurve) -> None:
+    @np.errstate(divide="ignore")
+    def __init__(self, data: FailureData, family: type[ExposureCurve]) -> None:
         super().__init__(data)
-        self.curve = curve
-        self.bounds = curve.bounds
-        with np.errstate(divide="ignore"):
-            self._log_times = np.log(data.times / data.end)
+        self.family, self.bounds = family, family.bounds
+        # The likelihood has a term for each failure at a known moment, and for each interval.
+        ends = data.times / data.end
         if data.counts is None:
-            if data.times[0] == 0 and not curve.allows_failure_at_zero:
+            if data.times[0] == 0 and not family.allows_failure_at_zero:
                 raise CannotFit("cannot use a failure at time 0")
+            moments, weights, self._counts = ends, np.ones(self.n), np.zeros(0)
             self._constant = -self.n * math.log(data.end)
         else:
             if len(data.counts) <= len(self.bounds) + 1:
                 raise CannotFit("needs more intervals than it has parameters")
-            struck = data.counts > 0
-            self._counts = data.counts[struck]
-            self._log_starts = np.append(-np.inf, self._log_times[:-1])[struck]
-            self._log_times = self._log_times[struck]
-            self._constant = -float(gammaln(self._counts + 1).sum())
+            lengths = data.gaps / data.end
+            narrow = (data.counts > 0) & (lengths < _NARROW * ends) & (len(ends) > MANY_ROWS)
+            wide = (data.counts > 0) & ~narrow
+            moments, weights = (ends - lengths / 2)[narrow], data.counts[narrow]
+            self._counts = data.counts[wide]
+            self._log_intervals = np.log(np.append(0.0, ends[:-1])[wide]), np.log(ends[wide])
+            self._constant = float(
+                weights @ np.log(lengths[narrow]) - gammaln(data.counts + 1).sum()
+            )
+        if len(moments) > MANY_ROWS:
+            # A cell is narrow both in time and in its share of the failures.
+            by_time = np.floor(np.log(np.maximum(moments, 1e-300)) / 0.05)
+            by_rank = np.arange(len(moments)) * 300 // len(moments)
+            (moments,), weights = condense(moments[None], weights, by_time + by_rank)
+        self._log_moments, self._weights = np.log(moments), weights
 
     def shape_term(self, shape: Shape) -> float:
-        if self.data.counts is None:
-            term = self.curve.log_slope(shape, self._log_times).sum()
-        else:
-            shares = self._between(shape, self._log_starts, self._log_times)
+        curve = self.family.from_shape(shape)
+        term = self._constant - self.n * np.log(curve.found(0.0))
+        if len(self._weights):
+            term += (self._weights * curve.log_slope(self._log_moments)).sum()
+        if len(self._counts):
             # The floor keeps a slope for the search where shares underflow.
-            term = (self._counts * np.log(np.maximum(shares, 1e-300))).sum()
-        return float(term - self.n * np.log(self.curve.found(shape, 0.0)) + self._constant)
+            shares = np.maximum(curve.between(*self._log_intervals), 1e-300)
+            term += (self._counts * np.log(shares)).sum()
+        return float(term)
 
-    def objection(self, dimension: int, side: int) -> str:
-        if isinstance(self.curve, PowerLaw):
-            if side == 1:
-                return "finds no fall in the failure intensity"
-        elif (dimension, side) == (0, 0):
-            return "has no finite fit: nothing shows the faults running out"
-        return "has no finite fit: the failures are too close together"
+    def objection(self, dimension: int, side: int) -> str | None:
+        return self.family.objection(dimension, side)
+
+    def scaled(self, shape: Any, volume: Any) -> tuple[Any, ExposureCurve]:
+        """The total and the curve, in the data's own unit of time."""
+        curve = self.family.from_shape(shape)
+        return volume / curve.found(0.0), curve.with_unit(self.data.end)
 
     def parameters(self, shape: Shape) -> dict[str, float]:
-        total = self.n / float(self.curve.found(shape, 0.0))
-        return self.curve.parameters(shape, total, self.data.end)
+        total, curve = self.scaled(shape, self.n)
+        return curve.parameters(float(total))
 
     def mean_failures(self, shape: Shape, times: Floats) -> Floats:
-        found = self.curve.found(shape, np.log(times / self.data.end))
-        return np.asarray(self.n * found / self.curve.found(shape, 0.0))
+        total, curve = self.scaled(shape, self.n)
+        return np.asarray(total * curve.found(np.log(times)))
+
+    def expected_failures(self, shape: Shape, record: FailureData, times: Floats) -> Floats:
+        return self.mean_failures(shape, times)
 
     def outlook(self, shapes: Floats, volumes: Floats, mission: float, target: float) -> Outlook:
-        end, curve = self.data.end, self.curve
-        totals = volumes / curve.found(shapes, 0.0)
-        in_mission = totals * self._between(shapes, 0.0, math.log1p(mission / end))
+        end, curve = self.data.end, self.family.from_shape(shapes)
+        totals, endless = volumes / curve.found(0.0), self.family.is_endless(shapes)
+        log_wait = _log_time_of_slope(curve, np.log(target * end / totals))
+        never = (log_wait >= _LOG_NEVER) | (endless & (log_wait > _LOG_NEVER / 2))
         return Outlook(
-            np.where(shapes[0] <= NEAR_ZERO, np.inf, totals * curve.left(shapes, 0.0)),
-            totals * np.exp(curve.log_slope(shapes, 0.0)) / end,
-            np.exp(-in_mission),
-            end * np.expm1(self._log_time_of_slope(shapes, np.log(target * end / totals))),
+            np.where(endless, np.inf, totals * curve.left(0.0)),
+            totals * np.exp(curve.log_slope(0.0)) / end,
+            np.exp(-totals * curve.between(0.0, math.log1p(mission / end))),
+            np.where(never, np.inf, end * np.expm1(log_wait)),
         )
 
     def log_likelihood_of(self, shape: Shape, longer: FailureData) -> float:
-        log_times = np.log(longer.times / self.data.end)
-        total = self.n / self.curve.found(shape, 0.0)
+        total, curve = self.scaled(shape, self.n)
+        log_times = np.log(longer.times)
         if longer.counts is None:
-            terms = self.curve.log_slope(shape, log_times) + np.log(total / self.data.end)
+            terms = curve.log_slope(log_times) + np.log(total)
         else:
-            means = total * self._between(shape, np.append(-np.inf, log_times[:-1]), log_times)
+            means = total * curve.between(np.append(-np.inf, log_times[:-1]), log_times)
             terms = longer.counts * np.log(np.where(longer.counts > 0, means, 1.0))
             terms -= gammaln(longer.counts + 1)
-        return float(terms.sum() - self.mean_failures(shape, np.array([longer.end]))[0])
+        return float(terms.sum() - total * curve.found(math.log(longer.end)))
 
-    @np.errstate(invalid="ignore")
-    def _between(self, shape: Any, log_starts: Any, log_ends: Any) -> Any:
-        """The rise of the curve, taken from whichever side loses no digits."""
-        left = self.curve.left(shape, log_starts)
-        return np.where(
-            left < 0.5,
-            left - self.curve.left(shape, log_ends),
-            self.curve.found(shape, log_ends) - self.curve.found(shape, log_starts),
-        )
 
-    def _log_time_of_slope(self, shapes: Floats, log_slope: Floats) -> Floats:
-        """The first time, from now on, after which the slope stays at or below the one given."""
-        low = np.log(np.maximum(self.curve.peak(shapes), np.ones(len(log_slope))))
-        high: Floats = np.full(len(log_slope), _LOG_NEVER)
-        met = self.curve.log_slope(shapes, low) <= log_slope
-        for _ in range(50):
-            middle = (low + high) / 2
-            above = self.curve.log_slope(shapes, middle) > log_slope
-            low, high = np.where(above, middle, low), np.where(above, high, middle)
-        endless = (high >= _LOG_NEVER) | ((shapes[0] <= NEAR_ZERO) & (high > _LOG_NEVER / 2))
-        return np.where(met, 0.0, np.where(endless, np.inf, high))
+def _log_time_of_slope(curve: ExposureCurve, log_slope: Floats) -> Floats:
+    """The first time, from now on, after which the slope stays at or below the one given."""
+    low = np.log(np.maximum(curve.peak(), np.ones(len(log_slope))))
+    high: Floats = np.full(len(log_slope), _LOG_NEVER)
+    met = curve.log_slope(low) <= log_slope
+    for _ in range(50):
+        middle = (low + high) / 2
+        above = curve.log_slope(middle) > log_slope
+        low, high = np.where(above, middle, low), np.where(above, high, middle)
+    return np.where(met, 0.0, high)

@@ -52,8 +52,8 @@ class Posterior:
         medians = (self._estimate(draws, 0.5).value for draws in self._draws)
         return dict(zip(("alpha", "beta0", "beta1"), medians, strict=True))
 
-    def intensity(self) -> float:
-        estimate = self.forecast(Question(0.5, 1.0, 1.0)).intensity
+    def intensity(self, mission: float) -> float:
+        estimate = self.forecast(Question(0.5, mission, 1.0)).intensity
         assert estimate is not None
         return estimate.value
 

@@ -14,7 +14,8 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import lambertw
 
-from pytest_cbre.models.growth.model import CannotFit, GrowthModel, Shape
+from pytest_cbre.models.growth.data import FailureData
+from pytest_cbre.models.growth.model import MANY_ROWS, CannotFit, GrowthModel, Shape
 from pytest_cbre.models.numerics.sparse import Floats
 
 _IMPOSSIBLE = -1e100  # finite, so that the searches can do arithmetic on it
@@ -32,7 +33,8 @@ class GrowthFit:
 
     @property
     def parameters(self) -> dict[str, float]:
-        return self.model.parameters(self.shape)
+        with np.errstate(all="ignore"):
+            return self.model.parameters(self.shape)
 
     @property
     def size(self) -> int:
@@ -45,6 +47,10 @@ class GrowthFit:
     def mean_failures(self, times: Floats) -> Floats:
         with np.errstate(all="ignore"):
             return self.model.mean_failures(self.shape, times)
+
+    def expected_failures(self, record: FailureData, times: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.model.expected_failures(self.shape, record, times)
 
 
 class Region(NamedTuple):
@@ -77,7 +83,11 @@ def maximise(model: GrowthModel) -> GrowthFit:
             moved = (*shape[:dimension], end, *shape[dimension + 1 :])
             if abs(_term(model, moved) - value) <= 1e-7 + 1e-13 * abs(value):
                 shape, objection = moved, objection or model.objection(dimension, side)
-    return GrowthFit(model, shape, value + model.n * math.log(model.n) - model.n, objection)
+    value += model.n * math.log(model.n) - model.n
+    if len(model.data.times) > MANY_ROWS:
+        exact = model.log_likelihood_of(shape, model.data)
+        value = exact if math.isfinite(exact) else value
+    return GrowthFit(model, shape, value, objection)
 
 
 @np.errstate(all="ignore")

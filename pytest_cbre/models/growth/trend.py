@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import chdtrc, gammaincinv, gammaln
 
 from pytest_cbre.models.growth.data import FailureData
 from pytest_cbre.models.growth.search import GrowthFit
+from pytest_cbre.models.numerics.sparse import Floats
 
 _LEAST_EXPECTED = 3  # failures in a stretch, for Pearson's statistic to be near chi-square
 
@@ -52,21 +54,27 @@ def dispersion(fit: GrowthFit) -> float:
     It is 1 unless Pearson's test finds more at the 5% level.
     """
     data = fit.model.data
+    seen, means = stretches(data, fit.mean_failures, data.end)
+    freedom = len(means) - fit.size
+    if freedom < 1:
+        return 1.0
+    pearson = float(((seen - means) ** 2 / means).sum())
+    return pearson / freedom if chdtrc(freedom, pearson) < 0.05 else 1.0
+
+
+def stretches(
+    data: FailureData, expected_by: Callable[[Floats], Floats], until: float
+) -> tuple[Floats, Floats]:
+    """The failures seen and expected in stretches of time that each expect a few."""
     if data.counts is None:
-        edges = np.linspace(0, data.end, 41, dtype=np.float64)[1:]
-        seen = np.searchsorted(data.times, edges, side="right").astype(float)
+        edges = np.linspace(0, until, 41, dtype=np.float64)[1:]
     else:
-        edges, seen = data.times, data.cumulative
-    expected = fit.mean_failures(edges)
-    cuts, reached = [], 0.0
+        edges = data.times[data.times <= until]
+    expected = expected_by(edges)
+    cuts, reached, total = [], 0.0, float(expected[-1])
     for index, mean in enumerate(expected.tolist()):
-        if min(mean - reached, data.failures - mean) >= _LEAST_EXPECTED:
+        if min(mean - reached, total - mean) >= _LEAST_EXPECTED:
             cuts.append(index)
             reached = mean
     cuts.append(len(edges) - 1)
-    freedom = len(cuts) - fit.size
-    if freedom < 1:
-        return 1.0
-    means = np.diff(expected[cuts], prepend=0.0)
-    pearson = float(((np.diff(seen[cuts], prepend=0.0) - means) ** 2 / means).sum())
-    return pearson / freedom if chdtrc(freedom, pearson) < 0.05 else 1.0
+    return np.diff(data.seen_by(edges[cuts]), prepend=0.0), np.diff(expected[cuts], prepend=0.0)

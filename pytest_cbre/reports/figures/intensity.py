@@ -7,7 +7,7 @@ from typing import Any
 
 from pytest_cbre.models.intensity import IntensityResult
 from pytest_cbre.reports.figures.numbers import figure
-from pytest_cbre.reports.layout import paragraph
+from pytest_cbre.reports.layout import interval, paragraph, percent
 from pytest_cbre.text import listing
 
 
@@ -18,6 +18,7 @@ def intensity_json(result: IntensityResult) -> dict[str, Any]:
         "independent": result.independent,
         "single": result.single,
         "actual": result.actual,
+        "actual_interval": result.actual_interval,
         "state_based": result.state_based,
         "system_intensity": _finite(result.system_intensity),
         "components": {
@@ -25,6 +26,10 @@ def intensity_json(result: IntensityResult) -> dict[str, Any]:
                 "intensity": _finite(component.intensity),
                 "time": component.seconds,
                 "reliability": component.reliability,
+                "intensity_interval": component.intensity_interval
+                and [_finite(end) for end in component.intensity_interval],
+                "reliability_interval": component.reliability_interval,
+                "agrees_with_data": component.agrees_with_data,
             }
             for name, component in result.components.items()
         },
@@ -32,14 +37,24 @@ def intensity_json(result: IntensityResult) -> dict[str, Any]:
 
 
 def intensity_scope(result: IntensityResult) -> str:
-    return f"Only the components with an intensity count: {listing(result.components)}."
+    scope = f"Only the components with an intensity count: {listing(result.components)}."
+    missed = [name for name, part in result.components.items() if part.agrees_with_data is False]
+    if missed:
+        scope += (
+            f" The fitted curve does not agree with the failure data of {listing(missed)}; "
+            "`cbre growth` on that file compares the models."
+        )
+    return scope
 
 
 def intensity_figures(result: IntensityResult) -> list[tuple[str, str]]:
     total = result.system_intensity
     rate = f"{total:.3g} failures a second" if math.isfinite(total) else "unbounded at time 0"
+    actual = figure(result.actual)
+    if result.actual_interval:
+        actual += f" ({percent(result.confidence)} interval {interval(result.actual_interval)})"
     return [
-        ("By running time", figure(result.actual)),
+        ("By running time", actual),
         ("If visits were independent", figure(result.independent)),
         ("If visits counted once", figure(result.single)),
         ("State-based, at mean times", figure(result.state_based)),

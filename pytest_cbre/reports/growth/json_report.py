@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from pytest_cbre.analysis.growth.result import FittedModel, Growth
+from pytest_cbre.analysis.growth.result import FittedModel, Growth, RecordCheck
 from pytest_cbre.models.growth.forecast import Estimate, Forecast
+from pytest_cbre.reports.growth import words
 from pytest_cbre.reports.layout import json_text
 
 
@@ -25,6 +26,8 @@ def _document(growth: Growth) -> dict[str, Any]:
         "target_intensity": growth.question.target,
         "trend": growth.trend._asdict(),
         "answer": {"basis": growth.basis, "rivals": growth.rivals, **_forecast(growth.answer)},
+        "warnings": words.warnings(growth),
+        "check": _check(growth.check),
         "constant_rate": growth.constant and _forecast(growth.constant),
         "prior": prior and {"parameters": prior.parameters, **_forecast(prior.forecast)},
         "held_out": {"failures": growth.held_out_failures, "best": growth.best_held_out},
@@ -35,6 +38,16 @@ def _document(growth: Growth) -> dict[str, Any]:
     if growth.components:
         document["components"] = {name: _document(g) for name, g in growth.components.items()}
     return document
+
+
+def _check(check: RecordCheck) -> dict[str, Any]:
+    plot = check.u_plot
+    return {
+        "recent": check.recent and check.recent._asdict(),
+        "misfit": check.misfit,
+        "u_plot": plot
+        and {"forecasts": len(plot.chances), "distance": plot.distance, "limit": plot.limit},
+    }
 
 
 def _model(model: FittedModel) -> dict[str, Any]:
@@ -51,7 +64,8 @@ def _model(model: FittedModel) -> dict[str, Any]:
 
 
 def _forecast(forecast: Forecast) -> dict[str, Any]:
-    return {name: value and _estimate(value) for name, value in forecast._asdict().items()}
+    figures = {**forecast._asdict(), "mean_time_to_failure": forecast.mean_time_to_failure}
+    return {name: value and _estimate(value) for name, value in figures.items()}
 
 
 def _estimate(estimate: Estimate) -> dict[str, Any]:

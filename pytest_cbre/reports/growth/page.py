@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from pytest_cbre.analysis.growth.result import CONSTANT_RATE, PRIOR, Growth
 from pytest_cbre.reports.growth import words
 from pytest_cbre.reports.html import canvas
@@ -24,7 +26,7 @@ def render(growth: Growth) -> str:
 
 
 def _page(growth: Growth) -> Page:
-    panels = [Panel(words.forecast_table(growth, growth.answer)), _curves(growth)]
+    panels = [Panel(words.forecast_table(growth, growth.answer)), _curves(growth), _u_plot(growth)]
     if growth.prior and growth.basis != PRIOR:
         section = words.forecast_table(growth, growth.prior.forecast)
         panels.append(Panel(section._replace(title="Littlewood-Verrall with your prior")))
@@ -37,9 +39,10 @@ def _page(growth: Growth) -> Page:
         panels.append(Panel(Section("Not fitted", reasons), wide=True))
     return Page(
         "Reliability growth",
-        [words.verdict(growth), words.basis(growth)],
+        [text(growth) for text in (words.verdict, words.reading, words.basis) if text(growth)],
         [panel for panel in panels if panel],
         " ".join(words.notes(growth)),
+        alert=" ".join(words.warnings(growth)),
     )
 
 
@@ -85,3 +88,36 @@ def _curves(growth: Growth) -> Panel | None:
     return Panel(
         Section("Failures and fitted curves", after=[" ".join(after)] if after else ()), plot
     )
+
+
+def _u_plot(growth: Growth) -> Panel | None:
+    if (found := growth.check.u_plot) is None:
+        return None
+    count = len(found.chances)
+    rows = np.linspace(0, count - 1, min(count, 400)).round().astype(int)
+    model = "a constant rate" if growth.basis == CONSTANT_RATE else growth.basis
+    outcome = "a shorter gap" if growth.data.counts is None else "more failures"
+    with canvas.canvas("u-plot", 270) as drawing:
+        axes, ends = drawing.axes, np.array([0.0, 1.0])
+        axes.fill_between(ends, ends - found.limit, ends + found.limit, color="#f0f2f5", zorder=0)
+        drawing.line(
+            [0, *found.chances[rows], 1],
+            [0, *(rows + 1) / count, 1],
+            Key(f"Forecasts of {model}", canvas.BLUE),
+            drawstyle="steps-post",
+            zorder=3,
+        )
+        drawing.line(ends, ends, Key("True forecasts", canvas.GREY, (4, 4), 1.5))
+        axes.set(xlim=(0, 1), ylim=(0, 1), ylabel="Share of forecasts")
+        axes.set_xlabel(f"Chance given to {outcome}")
+        side = "within" if found.distance <= found.limit else "outside"
+        summary = (
+            f"Over {counted(count, 'forecast')}, the line strays up to {found.distance:.2f} from "
+            f"the diagonal. That is {side} the shaded {found.limit:.2f} that chance explains."
+        )
+        plot = drawing.plot(f"U-plot. {summary}")
+    legend = (
+        "Each forecast was made from earlier failures only. Above the diagonal, forecasts were too "
+        "hopeful; below it, too gloomy."
+    )
+    return Panel(Section("How past forecasts came true (u-plot)", after=[summary, legend]), plot)

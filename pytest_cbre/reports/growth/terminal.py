@@ -11,7 +11,9 @@ from pytest_cbre.reports.sections import Section
 
 def render(growth: Growth) -> str:
     blocks = [
-        paragraph(words.verdict(growth)) + paragraph(words.basis(growth)),
+        paragraph(words.verdict(growth)) + paragraph(words.reading(growth)),
+        [line for text in words.warnings(growth) for line in paragraph(f"Warning: {text}", "  ")],
+        paragraph(words.basis(growth)),
         _lines(words.forecast_table(growth, growth.answer)),
     ]
     if growth.prior and growth.basis != result.PRIOR:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from pytest_cbre.analysis.growth import result
 from pytest_cbre.analysis.growth.result import FittedModel, Growth
+from pytest_cbre.models.growth import agreement
 from pytest_cbre.models.growth.catalogue import FEWEST_FAILURES
 from pytest_cbre.models.growth.data import DEMANDS
 from pytest_cbre.models.growth.forecast import Estimate, Forecast
@@ -61,6 +62,51 @@ def verdict(growth: Growth) -> str:
     return f"{opening[trend.verdict]} ({seen}; Laplace statistic {trend.laplace:.2f}, {chance})."
 
 
+def reading(growth: Growth) -> str:
+    """How the source was read, and what that assumed."""
+    return " ".join(growth.data.notes)
+
+
+def warnings(growth: Growth) -> list[str]:
+    """Where the record contradicts what the figures rest on."""
+    check, fitted = growth.check, growth.basis in growth.models
+    model = growth.basis if fitted else "a constant rate"
+    said = []
+    if check.recent and check.recent.surprising:
+        more = check.recent.seen > check.recent.expected
+        said.append(
+            f"The recent failures lie outside what {model} predicts: {_lately(growth)}. "
+            f"The failure rate below is likely to be too {'low' if more else 'high'}"
+            + ("; its interval is widened to hold the recent rate." if fitted else ".")
+        )
+    if check.misfit:
+        how = {
+            agreement.COURSE: f"the rate rises or falls where that of {model} does not",
+            agreement.GAPS: f"the gaps between failures are not spread as {model} expects",
+            agreement.BURSTS: f"failures come in bursts that {model} does not explain",
+        }[check.misfit]
+        if check.fitting:
+            said.append(f"The record fits {listing(check.fitting)}, but {how}.")
+        else:
+            opening = "No model fits" if growth.models else "A constant rate does not fit"
+            said.append(f"{opening} this record: {how}. Take the figures below as rough.")
+    return said
+
+
+def _lately(growth: Growth) -> str:
+    recent, unit = growth.check.recent, growth.data.unit
+    assert recent is not None
+    return (
+        f"the last {duration(float(f'{recent.length:.3g}'), unit)} had "
+        f"{counted(recent.seen, 'failure')} ({figure(recent.seen / recent.length)} per "
+        f"{_singular(unit)}), against {figure(recent.expected)} expected"
+    )
+
+
+def _singular(unit: str | None) -> str:
+    return (unit or "time unit").removesuffix("s")
+
+
 def basis(growth: Growth) -> str:
     """What the figures of the answer rest on."""
     if growth.basis == result.PRIOR:
@@ -99,8 +145,9 @@ def forecast_table(growth: Growth, forecast: Forecast) -> Section:
     if left:
         rows.append(["Faults left", figure(left.value), span(left)])
     if intensity:
-        each = (unit or "time unit").removesuffix("s")
-        rows.append([f"Failures per {each}", figure(intensity.value), span(intensity)])
+        rows.append([f"Failures per {_singular(unit)}", figure(intensity.value), span(intensity)])
+    if gap := forecast.mean_time_to_failure:
+        rows.append([f"Mean {unit or 'time'} to next failure", figure(gap.value), span(gap)])
     if reliability:
         # A known failure that goes on failing is no event in a project's history.
         lead = "No new failure in" if unit == DEMANDS else "Reliability over"
@@ -110,6 +157,8 @@ def forecast_table(growth: Growth, forecast: Forecast) -> Section:
         name = f"More {unit or 'time'} to reach intensity {question.target:g}"
         rows.append([name, figure(wait.value), span(wait)])
     after = []
+    if forecast is growth.answer and (recent := growth.check.recent) and not recent.surprising:
+        after.append(f"For comparison, {_lately(growth)}.")
     if growth.options.target and not wait:
         after.append(
             f"Only a fitted curve of growth can tell the time to intensity {question.target:g}."
@@ -176,11 +225,16 @@ def reasons(growth: Growth) -> list[str]:
 
 
 def notes(growth: Growth) -> list[str]:
-    options, said = growth.options, list(growth.data.notes)
+    options, said = growth.options, []
     if growth.trend.dispersion > 1:
         said.append(
             f"Failures come in bursts, with {growth.trend.dispersion:.1f} times the variance that "
             "the best curve expects; p and the intervals allow for that."
+        )
+    if growth.basis.startswith("littlewood-verrall"):
+        said.append(
+            f"Under {growth.basis} the risk is highest just after a failure, so the failure rate "
+            "is an average over the mission."
         )
     if growth.models and (options.reduction, options.detection) != (1, 1):
         said.append(f"Faults left assume B = {options.reduction:g} and K = {options.detection:g}.")

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import optimize, stats
 from synthetic.growth import MODELS, as_counts, simulate
 
 from pytest_cbre.inputs.failure_data.reader import read_failure_data
-from pytest_cbre.models.growth.catalogue import fit_model, named_parameters
+from pytest_cbre.models.growth.catalogue import best_fit, fit_model, named_parameters
 from pytest_cbre.models.growth.data import FailureData
 from pytest_cbre.models.growth.measured import fit_measured
 from pytest_cbre.models.growth.model import CannotFit
@@ -56,7 +56,7 @@ def test_a_model_recovers_the_parameters_of_its_own_data(name):
     assert fit_model(name, sample.data).parameters == pytest.approx(sample.parameters, rel=0.12)
 
 
-@pytest.mark.parametrize("name", MODELS[1:6])
+@pytest.mark.parametrize("name", MODELS[1:8])
 def test_counts_recover_them_too(name):
     sample = simulate(name, 20_000, np.random.default_rng(1))
     fit = fit_model(name, as_counts(sample.data, 40))
@@ -125,7 +125,7 @@ def test_fits_do_not_depend_on_the_unit_of_time(name, exponent):
     assert scaled.mean_failures(times * scale) == pytest.approx(plain.mean_failures(times), 1e-4)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "inflection-s"])
 def test_ever_shorter_gaps_have_no_fit(name):
     with pytest.raises(CannotFit, match=r"no finite fit|no fall"):
         fit_model(name, FailureData.from_times(np.log(np.arange(2, 40))))
@@ -142,3 +142,51 @@ def test_one_curve_under_several_names():
     a, b = fit.parameters.values()
     assert named_parameters("musa-basic", fit, 0.9, 0.5) == {"nu0": a, "lambda0": a * b, "B": 0.9}
     assert named_parameters("enhpp-exponential", fit, 0.9, 0.5) == {"a": 2 * a, "b": b, "K": 0.5}
+
+
+FORMULAS = {
+    "musa-okumoto": lambda t, lambda0, theta: np.log(1 + lambda0 * theta * t) / theta,
+    "inflection-s": lambda t, a, b, psi: a * (1 - np.exp(-b * t)) / (1 + psi * np.exp(-b * t)),
+}
+
+
+@pytest.mark.parametrize("name", FORMULAS)
+@pytest.mark.parametrize("counted", [False, True])
+def test_fits_agree_with_a_general_maximiser_of_the_published_formula(name, counted):
+    sample, mean = simulate(name, 120, np.random.default_rng(4)), FORMULAS[name]
+    data = as_counts(sample.data, 15) if counted else sample.data
+
+    def cost(logs):
+        values = np.exp(logs)
+        if counted:
+            means = np.diff(mean(data.times, *values), prepend=0)
+            return -stats.poisson.logpmf(data.counts, means).sum()
+        slopes = mean(data.times + 1e-20j, *values).imag / 1e-20
+        return mean(data.end, *values) - np.log(slopes).sum()
+
+    start, precise = np.log(list(sample.parameters.values())), {"xatol": 1e-8, "fatol": 1e-10}
+    found = optimize.minimize(cost, start, method="Nelder-Mead", options=precise)
+    fit = fit_model(name, data)
+    assert fit.log_likelihood == pytest.approx(-found.fun, abs=1e-6)
+    assert list(fit.parameters.values()) == pytest.approx(np.exp(found.x), rel=1e-4)
+
+
+def test_the_inflection_curve_has_no_fit_to_a_rate_that_grows_exponentially():
+    with pytest.raises(CannotFit, match="no finite fit"):
+        fit_model("inflection-s", FailureData.from_counts(range(1, 8), 2 ** np.arange(7)))
+
+
+@pytest.mark.parametrize(
+    ("name", "counted"),
+    [("enhpp-weibull", False), ("delayed-s", True), ("littlewood-verrall-quadratic", False)],
+)
+def test_condensing_many_failures_leaves_the_fit_as_it_is(name, counted, monkeypatch):
+    data = simulate(name, 6000, np.random.default_rng(0)).data
+    data = as_counts(data, 5000) if counted else data
+    condensed = best_fit(name, data)
+    for module in ("nhpp", "littlewood_verrall"):
+        monkeypatch.setattr(f"pytest_cbre.models.growth.{module}.MANY_ROWS", math.inf)
+    exact = best_fit(name, data)
+    assert condensed.shape != exact.shape
+    assert condensed.log_likelihood == pytest.approx(exact.log_likelihood, abs=1e-4)
+    assert condensed.parameters == pytest.approx(exact.parameters, rel=1e-3)

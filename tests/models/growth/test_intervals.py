@@ -47,7 +47,7 @@ def test_littlewood_verrall_waits_for_the_mean_gaps_up_to_the_target():
     alpha, beta0, beta1 = fit.parameters.values()
     psi = beta0 + beta1 * np.arange(201, 5000) ** 2
     found = forecast(fit, QUESTION)
-    wait = psi[alpha / psi > 0.002].sum() / (alpha - 1)
+    wait = psi[-stats.lomax.logsf(5, alpha, scale=psi) / 5 > 0.002].sum() / (alpha - 1)
     assert found.time_to_target.value == pytest.approx(wait, rel=0.01)
     assert found.reliability.value == pytest.approx(stats.lomax.sf(5, alpha, scale=psi[0]))
 
@@ -99,7 +99,7 @@ def test_bursts_are_measured_and_widen_the_intervals():
 @pytest.mark.parametrize("name", MODELS)
 def test_a_record_scored_as_its_own_continuation_has_the_fits_likelihood(name):
     data = simulate(name, 200, np.random.default_rng(0)).data
-    for record in [data, as_counts(data, 20)] if name in MODELS[1:6] else [data]:
+    for record in [data, as_counts(data, 20)] if name in MODELS[1:8] else [data]:
         fit = fit_model(name, record)
         assert fit.model.log_likelihood_of(fit.shape, record) == pytest.approx(fit.log_likelihood)
 
@@ -126,7 +126,9 @@ def test_the_posterior_agrees_with_weighting_draws_from_the_prior(gaps):
     found = Posterior(FailureData.from_gaps(gaps), Prior(3, 20, 2)).forecast(QUESTION)
     predicted = (weights * stats.lomax.sf(5, alpha, scale=psi)).sum()
     assert found.reliability.value == pytest.approx(predicted, abs=0.01)
-    below = [weights[alpha / psi < value].sum() for value in found.intensity]
+    spans = np.minimum(5, stats.lomax.isf(0.2, alpha, scale=psi))
+    rates = -stats.lomax.logsf(spans, alpha, scale=psi) / spans
+    below = [weights[rates < value].sum() for value in found.intensity]
     assert below == pytest.approx([0.5, 0.05, 0.95], abs=0.015)
 
 
@@ -136,4 +138,23 @@ def test_a_wrong_prior_sharpens_towards_the_truth():
     found = [Posterior(data, Prior(1.5, 60, 0.05)).forecast(QUESTION).intensity for data in records]
     widths = [estimate.high / estimate.low for estimate in found]
     assert widths[0] > 2 * widths[1] > 3 * widths[2]
-    assert found[2].low < sample.intensity < found[2].high
+    assert found[2].low < -stats.lomax.logsf(5, 3, scale=220) / 5 < found[2].high
+
+
+@pytest.mark.parametrize("alpha", [0.4, 3])
+def test_littlewood_verralls_rate_is_near_that_at_which_failures_come(alpha):
+    psi = 20 + np.arange(1.0, 301)
+    gaps = np.minimum(stats.lomax.rvs(alpha, scale=psi, random_state=0), 60 * psi)
+    data = FailureData.from_gaps(gaps)
+    found = forecast(fit_model("littlewood-verrall", data), Question(0.9, data.end / 100, 1e-9))
+    assert 0.5 < found.intensity.value * gaps[-100:].mean() < 2
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_models_rate_agrees_with_its_reliability(name):
+    data = simulate(name, 100, np.random.default_rng(0)).data
+    mission = data.end / 100
+    found = forecast(fit_model(name, data), Question(0.9, mission, 1e-9))
+    rate = -math.log(found.reliability.value) / mission
+    assert found.intensity.value == pytest.approx(rate, rel=0.03)
+    assert found.mean_time_to_failure.value == pytest.approx(1 / rate, rel=0.03)

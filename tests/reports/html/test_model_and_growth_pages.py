@@ -53,7 +53,7 @@ def test_one_component_needs_no_figure(cbre, reliability):
 
 def test_growth_draws_what_was_seen_and_what_was_fitted(grown, growing):
     title = "Failures and fitted curves"
-    assert grown.texts("body/header/p")[0].startswith("Reliability is growing (55 failures in 260")
+    assert "Reliability is growing (55 failures in 260" in " ".join(grown.texts("body/header/p"))
     assert grown.texts(".//li", title)[:2] == ["Observed", f"{growing.basis} (the estimates)"]
     assert "Hours" in grown.texts(".//text", title)
     printed = " ".join(growth_terminal.render(growing).split())
@@ -67,3 +67,8 @@ def test_without_growth_the_curve_is_a_constant_rate(cbre):
     assert printed.startswith(page.texts("body/header/p")[0])
     assert page.texts(".//figure//li") == ["Observed", "Constant rate"]
     assert "$x^$ <b>" in page.texts(".//text")
+
+
+def test_growth_has_a_u_plot(grown, growing):
+    alternative = grown.alternative("How past forecasts came true (u-plot)")
+    assert f"strays up to {growing.check.u_plot.distance:.2f}" in alternative

@@ -63,5 +63,10 @@ def intensity_result(pool: Pool, warnings: list[str]) -> IntensityResult | None:
         warnings.append(f"Failure intensities are left out: {error}.")
         return None
     return analyse_intensity(
-        curves, pool.names, paths.visits, paths.seconds(), weights / weights.sum()
+        curves,
+        pool.names,
+        paths.visits,
+        paths.seconds(),
+        weights / weights.sum(),
+        confidence=pool.settings.confidence,
     )
