@@ -94,6 +94,7 @@ STUB = "stub"  # has nothing to run: a protocol's or an abstract method, an over
 AT_IMPORT = "import"  # is called when a module is imported, which no trace shows
 CACHED = "cached"  # what it works out may be kept, and serve demands that never enter it
 LOOKS_UP = "looks-up"  # finds code by name at run time, so a new function may change what it does
+EXECS = "execs"  # gives code to ``exec``, whose functions stand in no source file
 
 
 class FunctionInfo(NamedTuple):
@@ -141,6 +142,7 @@ class Run:
     shared_elsewhere: list[str] = field(default_factory=list)  # format 1: ran in their children
     changed_functions: list[str] | None = None  # since the git ref, if one was given
     without_functions: list[str] = field(default_factory=list)  # components with nothing to enter
+    compiled: list[str] = field(default_factory=list)  # extension modules among the sources
     open_ended: list[str] = field(default_factory=list)  # statistical tests with no fixed count
     state: list[dict[str, str]] | None = None  # component, variable and test
     coverage: dict[str, str] | None = None  # by component, 1 or 0 for each line in order

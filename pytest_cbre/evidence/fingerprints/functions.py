@@ -46,6 +46,7 @@ def number_functions(
             records.STUB: not bodies,
             records.AT_IMPORT: key in at_import,
             records.CACHED: key in cached,
+            records.EXECS: any("exec" in function.calls for function in namesakes),
             records.LOOKS_UP: any(function.looks_up_names for function in namesakes),
         }
         functions.append(

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from pytest_cbre.components.compiled import compiled_modules
 from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.files import read_recordings
@@ -66,6 +67,7 @@ def prepare(
         source=list(settings.source),
         test_patterns=list(config.getini("python_files")),
         without_functions=[name for name in components.names if not components.has_functions(name)],
+        compiled=compiled_modules(components),
         state=[] if options.detect_state else None,
     )
     run.last_green = to_keep([stored for stored in earlier if not stored.recorded], run)
