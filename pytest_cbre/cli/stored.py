@@ -9,7 +9,7 @@ from typing import Any
 
 from pytest_cbre.evidence.database import DEFAULT_NAME
 from pytest_cbre.evidence.records import Run
-from pytest_cbre.inputs.settings.loading import find_config, read_settings
+from pytest_cbre.inputs.settings.loading import component_depth, find_config, read_settings
 from pytest_cbre.inputs.settings.values import Settings
 from pytest_cbre.inputs.tables import Table, strings
 from pytest_cbre.text import listing
@@ -47,6 +47,8 @@ def regrouped(run: Run, settings: Settings) -> list[str]:
     """Warnings of the keys that only a new run can apply, since traces name whole components."""
     now, then = settings.table, Table(run.config, "")
     keys = [key for key in ("source", "omit") if key in now and _differs(key, now, then)]
+    if settings.depth != component_depth(then.content.get("depth", 1)):
+        keys.append("depth")
     stored = then.table("components")
     for name, component in settings.components.items():
         entry = stored.content.get(name, [])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import pkgutil
+import sys
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from pytest_cbre.components.locations import (
     project_layouts,
 )
 from pytest_cbre.components.numbering import MAX_COMPONENTS, NO_COMPONENT
+from pytest_cbre.components.outline import definitions, parse, read_source
 from pytest_cbre.components.pattern_matching import OMITTED, FileOwners, PatternMatcher, Rule
 from pytest_cbre.components.patterns import Pattern
 from pytest_cbre.components.sources import SourceFile, SourceTree
@@ -29,7 +31,8 @@ def discover(
     root: Path, settings: Settings, test_patterns: Sequence[str] = ("test_*.py", "*_test.py")
 ) -> ComponentMap:
     root = Path(os.path.abspath(root))
-    tree = SourceTree(root, test_patterns)
+    levels = sys.maxsize if settings.depth == "class" else settings.depth
+    tree = SourceTree(root, test_patterns, levels)
     _add_sources(tree, settings)
     rules = _rules(root, settings)
     _add_code_outside_the_sources(tree, rules)
@@ -40,17 +43,48 @@ def discover(
         )
 
     matcher = PatternMatcher(rules)
-    owners = {file: matcher.owners_of(file) for file in tree.files.values()}
+
+    def owners_of(file: SourceFile) -> FileOwners:
+        claimed = matcher.owners_of(file)
+        return _split_by_class(file, claimed) if settings.depth == "class" else claimed
+
+    owners = {file: owners_of(file) for file in tree.files.values()}
     for rule in rules:
         if rule.pattern not in matcher.matched:
             raise rule.error(_why_unmatched(rule.pattern, matcher, tree))
     names = {rule.component for rule in rules}
     names.update(file.group or OMITTED for file, owned in owners.items() if owned.component is None)
+    names.update(name for owned in owners.values() for _, _, name in owned.spans)
     names.discard(OMITTED)
     _check_names(names, settings)
 
-    owners.update({file: matcher.owners_of(file) for file in tree.installed_copies()})
+    known = {*names, OMITTED}
+    for file in tree.installed_copies():
+        # A stale copy may have classes that the checkout lacks.
+        component, spans, classes = owners_of(file)
+        owners[file] = FileOwners(
+            component,
+            [span for span in spans if span[2] in known],
+            {qualname: name for qualname, name in classes.items() if name in known},
+        )
     return _numbered(sorted(names), owners, tree)
+
+
+def _split_by_class(file: SourceFile, claimed: FileOwners) -> FileOwners:
+    """Make each outermost class that has methods a component, where no pattern claims it."""
+    if claimed.component is not None or file.group is None:
+        return claimed
+    spans, classes = [], {}
+    inside = list(definitions(parse(read_source(file.path)), nested=False))
+    with_methods = {one.qualname.partition(".")[0] for one in inside if not one.is_class}
+    for definition in inside:
+        outermost = definition.qualname.partition(".")[0]
+        if definition.is_class and outermost in with_methods and outermost not in claimed.classes:
+            classes[definition.qualname] = name = f"{file.module}:{outermost}"
+            if definition.qualname == outermost:
+                spans.append((definition.first, definition.last, name))
+    # Of spans that overlap, the later one holds.
+    return FileOwners(None, spans + claimed.spans, classes | claimed.classes)
 
 
 def _add_sources(tree: SourceTree, settings: Settings) -> None:
@@ -130,9 +164,10 @@ def _check_names(names: Collection[str], settings: Settings) -> None:
     if not names:
         raise settings.table.error("omit", "leaves nothing to measure")
     if len(names) > MAX_COMPONENTS:
+        advice = "group modules under the key components" if settings.depth == 1 else "lower depth"
         raise CbreError(
             f"there are {len(names):,} components, and the limit is {MAX_COMPONENTS:,}; "
-            "group modules under the key components, or measure fewer sources"
+            f"{advice}, or measure fewer sources"
         )
     mentions = [("components", name, name) for name in settings.components]
     for ends in settings.interfaces:

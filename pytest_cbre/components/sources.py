@@ -29,8 +29,10 @@ class SourceFile(NamedTuple):
 class SourceTree:
     """Gathers files by path. The first to add a file decides its group."""
 
-    def __init__(self, root: Path, test_patterns: Sequence[str]) -> None:
+    def __init__(self, root: Path, test_patterns: Sequence[str], levels: int = 1) -> None:
+        """A group is named by a source and at most ``levels`` names under it."""
         self.root = root
+        self._levels = levels
         # With python_files = *.py, names do not tell tests from the code that they test.
         self.test_patterns = [glob for glob in test_patterns if not fnmatch("module.py", glob)]
         self.files: dict[str, SourceFile] = {}
@@ -56,7 +58,7 @@ class SourceTree:
         for path, exists in self._walk(top, frozenset()):
             below = path.parts[len(top.parts) :]
             names = [location.module, *(p.removesuffix(".py") for p in below if p != "__init__.py")]
-            group = ".".join(names[:2]) if grouped else None
+            group = ".".join(names[: 1 + self._levels]) if grouped else None
             relative = "/".join([relative_top, *below]).removeprefix("./")
             files.append(SourceFile(str(path), relative, ".".join(names), group, exists))
         return files

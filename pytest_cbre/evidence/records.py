@@ -106,6 +106,7 @@ class FunctionInfo(NamedTuple):
     line: int  # of the ``def``
     size: int  # in lines
     traits: tuple[str, ...] = ()
+    docstring_size: int = 0  # the lines of ``size`` that are no code
 
 
 class Fingerprints(NamedTuple):
@@ -139,6 +140,7 @@ class Run:
     broken_paths: list[str] = field(default_factory=list)  # had a collection error
     shared_components: list[str] = field(default_factory=list)  # ran in wider-scoped fixtures
     shared_functions: list[str] = field(default_factory=list)
+    collection_functions: list[str] = field(default_factory=list)  # ran as tests were imported
     shared_elsewhere: list[str] = field(default_factory=list)  # format 1: ran in their children
     changed_functions: list[str] | None = None  # since the git ref, if one was given
     without_functions: list[str] = field(default_factory=list)  # components with nothing to enter

@@ -28,6 +28,8 @@ def wrapped(sentences: Sequence[str], width: int = WIDTH) -> list[str]:
 
 def section_lines(section: Section, most_rows: int, width: int = WIDTH) -> list[str]:
     lines = wrapped(section.before, width)
+    if len(section.rows) == most_rows + 1:  # saying that it is left out would take its line
+        most_rows += 1
     if section.rows:
         lines += table(section.header, section.rows[:most_rows], width)
     if len(section.rows) > most_rows:

@@ -15,6 +15,7 @@ class Message(TypedDict, total=False):
     copy_of: str
     shared_components: list[int]
     shared_functions: list[int]
+    collection_functions: list[int]
     inline_tests: list[int]  # functions among the product's that proved to be tests
     state: list[tuple[str, str]]
     notes: list[str]

@@ -160,3 +160,37 @@ def test_each_project_of_a_monorepo_is_found(project):
     project.write(["examples/demo/setup.py", "examples/demo/demo_app/__init__.py"])
     project.write({"packages/web-shop/pyproject.toml": ""})
     assert project.discover().names == ("acme", "acme.api", *NAMES)
+
+
+CLASSES = """
+class Table:
+    class Row:
+        def cells(self): return []
+class Plain(Exception): pass
+class Claimed:
+    def f(self): return 1
+"""
+
+
+@pytest.mark.parametrize(
+    ("depth", "names"),
+    [
+        ("1", ["shop.db"]),
+        ("2", ["shop.db", "shop.db.sql"]),
+        ("9", ["shop.db", "shop.db.sql", "shop.db.sql.tables"]),
+        ("'Class'", ["shop.db", "shop.db.sql", "shop.db.sql.tables", "shop.db.sql.tables:Table"]),
+    ],
+)
+def test_depth_says_how_far_down_components_go(project, depth, names):
+    project.write(["shop/__init__.py", "shop/db/__init__.py", "shop/db/sql/__init__.py"])
+    project.write({"shop/db/sql/tables.py": CLASSES})
+    found = project.discover(f"depth = {depth}\ncomponents.own = ['shop.db.sql.tables:Claimed.*']")
+    assert found.names == ("own", "shop", *names)
+    path = str(project.root / "shop/db/sql/tables.py")
+    assert [found.names[found.component_at(path, line)] for line in (4, 7)] == [names[-1], "own"]
+
+
+@pytest.mark.parametrize("depth", ["0", "1.5", "true", "'module'", "[2]"])
+def test_an_impossible_depth_is_refused(project, depth):
+    with pytest.raises(CbreError, match=r'depth.*a whole number from 1 up, or "class"'):
+        project.write(SHOP).discover(f"depth = {depth}")

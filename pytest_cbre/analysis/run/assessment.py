@@ -160,11 +160,12 @@ class PoolResult:
 
 @dataclass(frozen=True)
 class ComponentGate:
-    """Whether one component's bound reaches its own ``fail_under``."""
+    """Whether one component's bound reaches its own ``fail_under``, or ``each_fail_under``."""
 
     threshold: float
     value: float
     passed: bool
+    has_evidence: bool
 
 
 @dataclass(frozen=True)

@@ -6,23 +6,24 @@ from collections.abc import Mapping, Sequence
 
 from pytest_cbre.analysis.run.assessment import ComponentGate, ComponentResult, Gate, Profile
 from pytest_cbre.analysis.run.pools.bounds import SystemBound
+from pytest_cbre.analysis.run.pools.pool import Pool
+from pytest_cbre.analysis.run.results.functions import FunctionResults
 from pytest_cbre.text import listing
+
+_MOST_NAMED = 5  # each in a line of its own
 
 
 def apply_gate(
     bounds: SystemBound,
     components: Mapping[str, ComponentResult],
+    functions: FunctionResults | None,
     profile: Profile | None,
     gaps: Sequence[str],
 ) -> Gate | None:
     pool = bounds.pool
     threshold = pool.settings.fail_under
-    limits = {
-        name: component.fail_under
-        for name, component in pool.settings.components.items()
-        if component.fail_under is not None
-    }
-    if threshold is None and not limits:
+    limits = _component_limits(pool, components, functions)
+    if threshold is None and pool.settings.each_fail_under is None and not limits:
         return None
 
     obstacles = []
@@ -42,13 +43,20 @@ def apply_gate(
             f"a failed test has a partial trace, and may have entered any component ({hidden[0]})"
         )
 
-    by_component = {}
+    by_component, untested = {}, []
     for name, limit in limits.items():
         result = components[name]
         tested = bool(result.demands or result.evidence_demands)
-        by_component[name] = ComponentGate(limit, result.lower, tested and result.lower >= limit)
+        by_component[name] = ComponentGate(
+            limit, result.lower, tested and result.lower >= limit, tested
+        )
         if has_evidence and not tested:
-            obstacles.append(f"there is no evidence for {name}")
+            untested.append(name)
+    obstacles += [f"there is no evidence for {name}" for name in untested[:_MOST_NAMED]]
+    if others := untested[_MOST_NAMED:]:
+        obstacles.append(f"there is no evidence for {listing(others, 3)}")
+    if has_evidence and pool.settings.each_fail_under is not None and not limits:
+        obstacles.append("each_fail_under is set, and no component has a function")
 
     value = 1 - bounds.pfd if has_evidence and not inapplicable else None
     reached = threshold is None or (value is not None and value >= threshold)
@@ -57,3 +65,20 @@ def apply_gate(
         more = bounds.sample.more_for(bounds.sample.required(bounds.chosen, 1 - threshold))
     passed = reached and not obstacles and all(verdict.passed for verdict in by_component.values())
     return Gate(threshold, value, passed, obstacles, by_component, more)
+
+
+def _component_limits(
+    pool: Pool, components: Mapping[str, ComponentResult], functions: FunctionResults | None
+) -> dict[str, float]:
+    """A component's own ``fail_under``, or else ``each_fail_under`` if a test could enter it."""
+    settings = pool.settings
+    limits = {
+        name: component.fail_under
+        for name, component in settings.components.items()
+        if component.fail_under is not None
+    }
+    if settings.each_fail_under is not None:
+        for name in components:
+            if name in functions.by_component if functions else name not in pool.without_functions:
+                limits.setdefault(name, settings.each_fail_under)
+    return limits

@@ -14,6 +14,7 @@ from pytest_cbre.analysis.run.change import ChangeQuestion, with_change
 from pytest_cbre.analysis.run.gate import apply_gate
 from pytest_cbre.analysis.run.pools.headline import Headline, choose_headline
 from pytest_cbre.analysis.run.pools.table import DemandTable
+from pytest_cbre.analysis.run.results.blind_spots import blind_spots
 from pytest_cbre.analysis.run.results.components import component_results, subsystem_results
 from pytest_cbre.analysis.run.results.estimate import path_estimate
 from pytest_cbre.analysis.run.results.functions import function_results
@@ -131,6 +132,7 @@ class Analysis:
         warnings = list(
             cautions(selection, headline, components, None if what_if else estimate, dead_ends)
         )
+        warnings += blind_spots(selection, functions)
         assessment = Assessment(
             gaps=selection.gaps,
             tracer=selection.latest.tracer,
@@ -157,7 +159,7 @@ class Analysis:
             intensity=intensity_result(pool, warnings),
             what_if=what_if,
             trend=self._trend() if trend or thorough else [],
-            gate=apply_gate(bounds, components, profile, selection.gaps),
+            gate=apply_gate(bounds, components, functions, profile, selection.gaps),
             warnings=warnings,
             suspects=suspects,
         )

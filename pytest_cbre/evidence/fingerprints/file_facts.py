@@ -19,7 +19,12 @@ from pytest_cbre.evidence.fingerprints.syntax import (
     is_main_guard,
     passed_on,
 )
-from pytest_cbre.evidence.fingerprints.traits import is_stub, keeps_results, looks_up_names
+from pytest_cbre.evidence.fingerprints.traits import (
+    docstring_size,
+    is_stub,
+    keeps_results,
+    looks_up_names,
+)
 
 # Which of these are built in depends on the version, or on how Python was started.
 _SOMETIMES_BUILT_IN = frozenset({"copyright", "credits", "exit", "help", "license", "quit", "_"})
@@ -39,6 +44,7 @@ class FunctionFacts(NamedTuple):
     is_stub: bool
     keeps_results: bool
     looks_up_names: bool
+    docstring_size: int  # in lines
 
 
 class FileFacts(NamedTuple):
@@ -118,6 +124,7 @@ def _function_facts(
         is_stub=is_stub(node),
         keeps_results=keeps_results(node, own),
         looks_up_names=looks_up_names(own),
+        docstring_size=docstring_size(node),
     )
 
 

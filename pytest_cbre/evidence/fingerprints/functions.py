@@ -57,6 +57,7 @@ def number_functions(
                 line=main.line,
                 size=sum(function.last - function.line + 1 for function in bodies or [main]),
                 traits=tuple(trait for trait, holds in traits.items() if holds),
+                docstring_size=sum(function.docstring_size for function in bodies or [main]),
             )
         )
     components.number_functions(spans)

@@ -19,7 +19,7 @@ from pytest_cbre.evidence.fingerprints.functions import number_functions
 from pytest_cbre.evidence.fingerprints.syntax import SyntaxHasher, digest
 from pytest_cbre.evidence.records import Fingerprints, FunctionInfo
 
-_VERSION = b"2"  # raise it whenever the same file would get other facts
+_VERSION = b"3"  # raise it whenever the same file would get other facts
 
 
 class Survey(NamedTuple):

@@ -20,6 +20,14 @@ def is_stub(function: Function) -> bool:
     return not statements
 
 
+def docstring_size(function: Function) -> int:
+    """The lines that hold nothing but its docstring."""
+    first = function.body[0]
+    if ast.get_docstring(function, clean=False) is None or first.lineno == function.lineno:
+        return 0
+    return (first.end_lineno or first.lineno) - first.lineno + 1
+
+
 def looks_up_names(uses: Uses) -> bool:
     return not _FIND_BY_NAME.isdisjoint(uses.calls) or any(
         call.endswith("getmembers") for call in uses.calls

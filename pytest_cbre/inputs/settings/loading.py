@@ -44,12 +44,23 @@ def target_pfd(value: Any) -> float:
     return pfd
 
 
+def component_depth(value: Any) -> int | str:
+    if str(value).strip().lower() == "class":
+        return "class"
+    try:
+        return tables.counting_number(value)
+    except ValueError:
+        raise ValueError(f'must be a whole number from 1 up, or "class", not {value!r}') from None
+
+
 _PLAIN_KEYS: dict[str, Callable[[Any], Any]] = {
     "source": tables.strings,
     "omit": tables.strings,
+    "depth": component_depth,
     "confidence": confidence_level,
     "target_pfd": target_pfd,
     "fail_under": tables.probability,
+    "each_fail_under": tables.probability,
     "doi": fitted_or_fixed_doi,
     "bound": tables.one_of("classical", "may"),
     "xfail": tables.one_of("fail", "ignore"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from pytest_cbre.inputs.intensity import IntensitySettings
 from pytest_cbre.inputs.tables import Table
@@ -53,9 +53,11 @@ class Settings:
     table: Table = field(default_factory=lambda: Table({}, "the configuration"))  # as written
     source: tuple[str, ...] = ()
     omit: tuple[str, ...] = ()
+    depth: int | Literal["class"] = 1
     confidence: float = 0.99
     target_pfd: float = 1e-3
     fail_under: float | None = None
+    each_fail_under: float | None = None
     doi: float | None = None  # None fits it
     bound: str = "classical"
     xfail: str = "fail"

@@ -13,6 +13,7 @@ ASSUMPTION = (
     "These figures treat the tests as a random sample of real use; "
     "see docs/methods.md in pytest-cbre."
 )
+_MOST_VERDICTS = 5
 
 
 def unit(assessment: Assessment) -> str:
@@ -261,13 +262,31 @@ def gate_lines(gate: Gate) -> list[str]:
             if gate.more_demands:
                 reason += f"; it needs {counted(gate.more_demands, 'more passing test')}"
             reasons.append(reason)
-    reasons += [
-        _comparison(name, verdict.value, verdict.threshold, verdict.passed)
-        for name, verdict in gate.components.items()
-        if verdict.passed == gate.passed and (verdict.passed or verdict.value < verdict.threshold)
-    ]
+    reasons += _component_verdicts(gate)
     reasons += gate.also_met if gate.passed else ()
     return [f"{verdict}: {reason}." for reason in reasons]
+
+
+def _component_verdicts(gate: Gate) -> list[str]:
+    """Those that decide the gate. Of many, only the ones that are nearest to failing, or worst."""
+    # That a component has no evidence is among the obstacles.
+    decisive = {
+        name: verdict
+        for name, verdict in gate.components.items()
+        if verdict.passed == gate.passed
+        and (verdict.passed or (verdict.value < verdict.threshold and verdict.has_evidence))
+    }
+    names = sorted(decisive, key=lambda name: decisive[name].value - decisive[name].threshold)
+    reasons = [
+        _comparison(name, decisive[name].value, decisive[name].threshold, gate.passed)
+        for name in names
+    ]
+    if len(names) <= _MOST_VERDICTS:
+        return reasons
+    if gate.passed:
+        return [f"all {len(names):,} gated components pass; at the closest, {reasons[0]}"]
+    others = listing(names[_MOST_VERDICTS - 1 :], 3)
+    return [*reasons[: _MOST_VERDICTS - 1], f"the bound is too low on {others} as well"]
 
 
 def _comparison(name: str, value: float, threshold: float, reached: bool) -> str:

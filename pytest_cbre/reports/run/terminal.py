@@ -51,14 +51,17 @@ def render(assessment: Assessment, *, verbose: bool = False, width: int = WIDTH)
 
 
 def _first_look(look: first_look.FirstLook, width: int) -> list[str]:
-    lines = [first_look.TITLE] if look.findings else []
-    for place, text, detail in look.findings:
+    """Each text beside its place if all of them fit there, and otherwise under it."""
+    findings = [first_look.Finding(*map(printable, finding)) for finding in look.findings]
+    room = max((len(finding.place) for finding in findings), default=0)
+    all_fit = all(room + len(finding.text) + 4 <= width for finding in findings)
+    lines = [first_look.TITLE] if findings else []
+    for place, text, detail in findings:
         # A place stays in one piece, so that an editor can open it.
-        start = f"  {printable(place)}  "
-        if len(start + printable(text)) <= width:
-            lines.append(start + printable(text))
+        if all_fit:
+            lines.append(f"  {place:<{room}}  {text}")
         else:
-            lines += [start.rstrip(), *paragraph(f"    {text}", "    ", width)]
+            lines += [f"  {place}", *paragraph(f"    {text}", "    ", width)]
         lines += paragraph(f"    {detail}", "    ", width)
     if look.left_out:
         lines.append(f"  and {look.left_out:,} more; -v shows all")

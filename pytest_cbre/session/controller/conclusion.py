@@ -40,7 +40,8 @@ def conclude(config: pytest.Config, prepared: Preparation, conclusion: Conclusio
     runs = read_test_runs(options.data) if options.append and not conclusion.errors else [run]
     # Another writer's run may have begun later, but this report is about this session's code.
     runs = [*(each for each in runs if each.id != run.id), run]
-    thresholds = [settings.fail_under, *(each.fail_under for each in settings.components.values())]
+    thresholds = [settings.fail_under, settings.each_fail_under]
+    thresholds += [component.fail_under for component in settings.components.values()]
     if (
         options.reports
         or prepared.junit

@@ -30,6 +30,7 @@ class Ledger:
         self._traces: dict[Trace, Trace] = {}
         self._shared_components: set[int] = set()
         self._shared_functions: set[int] = set()
+        self._collection_functions: set[int] = set()
         self._inline_tests: set[int] = set()
 
     def expect(self, nodeids: Iterable[str]) -> None:
@@ -66,6 +67,7 @@ class Ledger:
             self._originals[test] = test = message["copy_of"]
         run.demands += [restored(flat, test, self._traces) for flat in message["demands"]]
         self._shared_components.update(message.get("shared_components", ()))
+        self._collection_functions.update(message.get("collection_functions", ()))
         self._inline_tests.update(message.get("inline_tests", ()))
         self._shared_functions.update(message.get("shared_functions", ()))
         run.warnings += [note for note in message.get("notes", ()) if note not in run.warnings]
@@ -91,6 +93,7 @@ class Ledger:
         run.shared_components = sorted(run.components[number] for number in self._shared_components)
         functions = list(run.functions or ())
         run.shared_functions = sorted(functions[number].name for number in self._shared_functions)
+        run.collection_functions = sorted(functions[n].name for n in self._collection_functions)
         for number in self._inline_tests:
             functions[number] = functions[number]._replace(component=NO_COMPONENT)
         run.functions = functions

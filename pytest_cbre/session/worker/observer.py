@@ -32,6 +32,7 @@ class Observer:
 
             self._state = watcher.StateWatcher(probe.components)
         self._inline_tests: list[int] = []
+        self._collection_functions: list[int] = []
         self._teardowns: dict[object, Callable[[], None]] = {}
 
     @pytest.hookimpl(tryfirst=True)
@@ -44,6 +45,19 @@ class Observer:
     def pytest_sessionfinish(self) -> None:
         self.attempt = None
         self.probe.stop()
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_collection(self, session: pytest.Session) -> Generator[None, object, object]:
+        """What importing the tests calls is no evidence, but must not be reported as never run."""
+        if session.config.pluginmanager.has_plugin("dsession"):
+            return (yield)
+        span = self.probe.new_span(shared=True)
+        self.probe.switch(span)
+        try:
+            return (yield)
+        finally:
+            self.probe.switch(None)
+            self._collection_functions = list(span.trace().entered())
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
         self._inline_tests = leave_out_tests(session.items, self.probe.components)
@@ -181,6 +195,9 @@ class Observer:
             message["notes"] = notes
         if self._inline_tests:
             message["inline_tests"], self._inline_tests = self._inline_tests, []
+        if self._collection_functions:
+            message["collection_functions"] = self._collection_functions
+            self._collection_functions = []
         if attempt.open_ended:
             message["open_ended"] = True
         return message

@@ -14,7 +14,9 @@ from pytest_cbre.evidence import records
 
 # Why a function that no counted demand entered may have run all the same
 SHARED_FIXTURE = "ran only in fixtures that tests share"
+COLLECTION = "ran only while the tests were imported"
 UNCOUNTED_TEST = "ran only in tests that are not counted"
+COMPILED = "may have run as compiled code"
 OLD_FORMAT = "may have run in tests whose data file names no functions"
 
 
@@ -26,7 +28,7 @@ class FunctionResult:
     component: str
     file: str
     line: int
-    size: int  # in lines
+    size: int  # in lines, without its docstring
     demands: int
     failed: int
     doubt: str | None  # with no demand, why it cannot be said that it never ran
@@ -45,6 +47,10 @@ class FunctionCount(NamedTuple):
 
     total: int
     entered: int
+
+    @property
+    def not_entered(self) -> int:
+        return self.total - self.entered
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,7 @@ def function_results(selection: Selection) -> FunctionResults | None:
 
     uncounted = _entered_by([*selection.left_out, *selection.stale], names)
     shared = {name for run in selection.current for name in run.shared_functions}
+    collection = {name for run in selection.current for name in run.collection_functions}
     without_names = [entry for entry in selection.live if entry.run.functions is None]
     unnamed = {
         run.components[number] for demand, run in without_names for number in demand.trace.visits()
@@ -102,12 +109,14 @@ def function_results(selection: Selection) -> FunctionResults | None:
             if records.STUB in function.traits or records.AT_IMPORT in function.traits:
                 continue
             doubts = {
+                COMPILED: function.name.partition(":")[0] in latest.compiled,
                 OLD_FORMAT: component in unnamed,
                 SHARED_FIXTURE: function.name in shared,
                 UNCOUNTED_TEST: function.name in uncounted,
+                COLLECTION: function.name in collection,
             }
             doubt = next((why for why, applies in doubts.items() if applies), None)
-        place = (function.file, function.line, function.size)
+        place = (function.file, function.line, function.size - function.docstring_size)
         counts = (int(demands[number]), int(failed[number]))
         results.append(FunctionResult(function.name, component, *place, *counts, doubt))
     return FunctionResults(results)

@@ -29,16 +29,19 @@ def component_section(assessment: Assessment, most: int, *, verbose: bool = Fals
 
 
 def listed_components(assessment: Assessment, *, every: bool) -> list[str]:
-    """Those that seem to be at fault, those that no test entered, then the least tested."""
-    components = assessment.components
+    """Those that seem to be at fault, those with the most functions not run, the least tested."""
+    components, functions = assessment.components, assessment.functions
     listed = [name for name, component in components.items() if is_listed(component)]
-    unentered = [name for name in _unentered(assessment) if name not in listed]
-    if assessment.functions is None or (len(unentered) > _MOST_UNENTERED_ROWS and not every):
+    if functions is None:
         return listed
+    unentered = [name for name in _unentered(assessment) if name not in listed]
+    if every or len(unentered) <= _MOST_UNENTERED_ROWS:
+        listed = unentered + listed
     blamed = [name for name in listed if components[name].reliability not in (None, 1)]
     if assessment.suspects:
         blamed = [name for name in listed if components[name].failed or name in blamed]
-    return list(dict.fromkeys([*blamed, *unentered, *listed]))
+    others = [name for name in listed if name not in blamed]
+    return blamed + sorted(others, key=lambda name: -functions.count(name).not_entered)
 
 
 def component_columns(assessment: Assessment, names: Sequence[str], *, visits: bool) -> Columns:

@@ -10,8 +10,10 @@ from pytest_cbre.text import counted, listing
 
 
 def count_notes(assessment: Assessment, *, hint: str = "") -> list[str]:
-    """``hint`` ends the sentence on tests that are not counted, to say where they are named."""
+    """``hint`` says where the tests and functions that these notes count are named."""
     counts, sentences = assessment.demands, []
+    if assessment.functions is None and counts.total:
+        sentences.append("This data file names no functions; run the tests again to see them.")
     if counts.unknown_trace:
         sentences.append(
             f"Counted as failures: {counts.unknown_trace:,} that entered no component."
@@ -24,17 +26,16 @@ def count_notes(assessment: Assessment, *, hint: str = "") -> list[str]:
         not_counted.IGNORED_XFAIL: counts.ignored_xfails,
     }
     if parts := [f"{number:,} {why}" for why, number in left_out.items() if number]:
-        ending = f" {hint}" if hint and assessment.not_counted else ""
-        sentences.append(f"Not counted: {', '.join(parts)}.{ending}")
+        sentences.append(f"Not counted: {', '.join(parts)}.")
     if retired := assessment.retired:
         causes = sorted(retired, key=lambda cause: -retired[cause])
         why = listing((f"{retired[cause]:,} because {cause}" for cause in causes), 4)
         sentences.append(f"Retired {counted(sum(retired.values()), 'earlier demand')}: {why}.")
-    if assessment.functions is None and counts.total:
-        sentences.append("This data file names no functions; run the tests again to see them.")
     if doubts := _functions_in_doubt(assessment):
-        why = "; ".join(f"{len(names):,} {why}" for why, names in doubts.items())
+        why = "; ".join(f"{len(names):,} that {why}" for why, names in doubts.items())
         sentences.append(f"Functions not counted as run: {why}.")
+    if hint and sentences and (assessment.not_counted or doubts):
+        sentences[-1] += f" {hint}"
     return sentences
 
 

@@ -15,6 +15,7 @@ TITLE = "Look at first"
 
 # A shorter function that one test runs is seldom worth a second.
 _LINES_OF_A_LONG_FUNCTION = 20
+_MOST_NAMES = 3
 
 
 class Finding(NamedTuple):
@@ -90,10 +91,12 @@ def _scopes(function: FunctionResult) -> list[tuple[str, str]]:
 
 
 def _finding(group: Sequence[FunctionResult], clause: str) -> Finding:
+    """A group is one function, a class or a file."""
     first, lines = group[0], counted(sum(function.size for function in group), "line")
     place = f"{first.file}:{first.line}"
     if len(group) == 1:
         return Finding(place, f"{first.qualname}: {lines} {clause}.")
     owners = list(dict.fromkeys(function.qualname.partition(".")[0] for function in group))
     kind = "method" if len(owners) == 1 else "function"
-    return Finding(place, f"{listing(owners, 2)}: {counted(len(group), kind)}, {lines}, {clause}.")
+    names = listing(owners) if len(owners) <= _MOST_NAMES else "The whole file"
+    return Finding(place, f"{names}: {counted(len(group), kind)}, {lines}, {clause}.")

@@ -20,7 +20,7 @@ def model_figures(assessment: Assessment, *, every: bool) -> list[tuple[str, str
 
     def worst_case(bound: BoundResult) -> str:
         needs = counted(bound.required, unit(assessment))
-        return f"{failure_rate(bound.pfd_bound)}; target needs {needs}"
+        return f"{failure_rate(bound.pfd_bound)} (target: {needs})"
 
     within = f"{percent(assessment.confidence)} interval {interval(cbre.interval)}"
     figures = [
