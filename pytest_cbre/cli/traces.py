@@ -27,6 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not (runs := read_runs(data)):
         raise CbreError(f"{data}: holds no run")
     entries = [Entry(demand, run) for run in runs if run.recorded for demand in run.demands]
+    entries = [entry for entry in entries if entry.demand.outcome != records.DROPPED]
     if tested := [run for run in runs if not run.recorded]:
         count_xfail = str(tested[-1].config.get("xfail")).strip().lower() != "ignore"
         entries = select(tested, count_xfail=count_xfail).live + entries
@@ -61,6 +62,7 @@ def _described(entry: Entry) -> dict[str, Any]:
     times = {names[each]: time / 1e9 for each, time in trace.nanoseconds().items()}
     return {
         "failed": None if demand.kind == records.RECORDED else demand.failed,
+        "failed_in_use": demand.failed_in_use,
         "visits": {names[each]: count for each, count in sorted(trace.visits().items())},
         "sequence": [names[each] for each in trace.order()],
         "kind": demand.kind,
@@ -76,6 +78,7 @@ def _lines(entry: Entry, description: dict[str, Any]) -> str:
     demand = entry.demand
     heading = demand.test + (f" (x{demand.repeats:,})" if demand.repeats > 1 else "")
     heading += f" {demand.outcome.upper()}" * demand.failed + " (partial trace)" * demand.partial
+    heading += " FAILED IN USE" * bool(demand.failed_in_use)
     path = " > ".join(description["sequence"][:_VISITS_SHOWN]) or "no component"
     if (visits := sum(description["visits"].values())) > _VISITS_SHOWN:
         path += f" > ... ({visits:,} visits)"

@@ -77,16 +77,17 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[sqlite3.Connection]:
+def writing(path: Path, patience: float | None = None) -> Iterator[sqlite3.Connection]:
     """One transaction: all of it is stored or none, and other writers wait.
 
-    A file in an earlier format is migrated within it.
+    A file in an earlier format is migrated within it. ``patience`` is how many seconds to wait
+    for another writer, if not the usual.
     """
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise CbreError(f"{path}: its folder cannot be made: {error.strerror}") from None
-    with _connected(path, "rwc") as connection:
+    with _connected(path, "rwc", patience) as connection:
         connection.execute("BEGIN IMMEDIATE")
         if _is_blank(path, connection):
             _create_tables(connection)
@@ -96,14 +97,19 @@ def writing(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 @contextmanager
-def _connected(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
+def _connected(
+    path: Path, mode: str, patience: float | None = None
+) -> Iterator[sqlite3.Connection]:
     if path.exists() and not path.is_file():
         raise CbreError(f"{path}: is not a regular file")
     address = f"{path.absolute().as_uri()}?mode={mode}"
     try:
         with closing(
             sqlite3.connect(
-                address, uri=True, isolation_level=None, timeout=_SECONDS_TO_WAIT_FOR_A_WRITER
+                address,
+                uri=True,
+                isolation_level=None,
+                timeout=patience or _SECONDS_TO_WAIT_FOR_A_WRITER,
             )
         ) as connection:
             yield connection

@@ -27,6 +27,7 @@ FAILURES = (FAILED, XFAILED)
 # Outcomes that are only counted
 SKIPPED = "skipped"
 EXCLUDED = "excluded"  # marked no_cbre
+DROPPED = "dropped"  # recorded demands that could not be kept
 EMPTY = "empty"  # passed without entering a component
 
 
@@ -48,6 +49,7 @@ class Demand(NamedTuple):
     seed: int | None = None  # None for draws that used no randomness
     indices: bytes = b""  # of the draws, packed; see ``draw_numbers`` and ``with_draws``
     stack: tuple[int, ...] = ()  # the functions of a failure's traceback, innermost first
+    failed_in_use: bool | None = None  # of a recorded demand; None if that is not known
     test_code: str | None = None  # the fingerprint of the test's own code; None in format 1
 
     @property

@@ -21,6 +21,10 @@ from pytest_cbre.tracing.trace import Trace
 _CHECKSUM_MODULUS = 2**61 - 1
 
 
+class MissingRunError(CbreError):
+    """The file lacks the run that was to be added to."""
+
+
 def read_runs(path: Path) -> list[Run]:
     """Every run, oldest first. Raises CbreError unless each is just as it was written."""
     with reading(path) as connection:
@@ -47,17 +51,21 @@ def save_run(path: Path, run: Run, cache: Mapping[str, str], *, append: bool) ->
         connection.executemany("INSERT INTO fingerprint_cache VALUES (?, ?)", cache.items())
 
 
-def append_run(path: Path, run: Run) -> None:
-    with writing(path) as connection:
+def append_run(path: Path, run: Run, patience: float | None = None) -> None:
+    with writing(path, patience) as connection:
         _insert(connection, run)
 
 
-def append_demands(path: Path, run_id: str, demands: Sequence[Demand]) -> None:
+def append_demands(
+    path: Path, run_id: str, demands: Sequence[Demand], patience: float | None = None
+) -> None:
     """Add to a run that is already stored. Recorded demands fold into those that are alike."""
-    with writing(path) as connection:
+    with writing(path, patience) as connection:
         found = connection.execute("SELECT number FROM runs WHERE id = ?", (run_id,)).fetchone()
         if found is None:
-            raise CbreError(f"{path}: was moved or replaced while a recording was adding to it")
+            raise MissingRunError(
+                f"{path}: was moved or replaced while a recording was adding to it"
+            )
         _add_rows(connection, found[0], demands)
 
 

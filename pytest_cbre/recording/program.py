@@ -6,7 +6,7 @@ import builtins
 import os
 import pkgutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec, module_from_spec
 from pathlib import Path
@@ -52,16 +52,19 @@ class Program:
         _put_first_on_path(str(script.resolve().parent))
         return script.stem, script
 
-    def run(self, targets: Targets) -> int:
+    def run(
+        self, targets: Targets, on_end: Callable[[BaseException | None], None] = lambda error: None
+    ) -> int:
         """The exit code, unless the program raises SystemExit with its own."""
         try:
             main = self._main_module(targets)
             loader: Any = main.__loader__
             sys.modules["__main__"] = main
             exec(loader.get_code(self.name if self._is_module else "__main__"), vars(main))
-        except SystemExit:
-            raise
         except BaseException as error:
+            on_end(error)
+            if isinstance(error, SystemExit):
+                raise
             traceback = _without_our_frames(error.__traceback__)
             sys.excepthook(type(error), error.with_traceback(traceback), traceback)
             if isinstance(error, KeyboardInterrupt):
@@ -69,6 +72,7 @@ class Program:
                 sys.excepthook = lambda *_: None
                 raise
             return 1
+        on_end(None)
         return 0
 
     def _main_module(self, targets: Targets) -> ModuleType:

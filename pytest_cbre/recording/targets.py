@@ -13,58 +13,74 @@ from functools import partial
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pytest_cbre.components.locations import importable, named_source
 from pytest_cbre.components.outline import definitions, parse, read_source
 from pytest_cbre.errors import CbreError
-from pytest_cbre.recording.demands import OpenDemand
-from pytest_cbre.recording.wrappers import KIND_FLAGS, as_demand
 from pytest_cbre.text import suggestion
+
+if TYPE_CHECKING:
+    from pytest_cbre.recording.recorder import Recorder
 
 _DECORATOR = "__cbre_demand__"
 
 
+Labels = dict[str, dict[str, str]]  # what to call a demand, by module and then by qualified name
+
+
+def labels_of(specs: Sequence[str], root: Path, main_file: Path, main_name: str) -> Labels:
+    """Raises CbreError unless each names a function."""
+    labels: Labels = {}
+    for spec in specs:
+        module, _, qualname = (part.strip() for part in spec.rpartition(":"))
+        if not module or not qualname:
+            raise CbreError(f"--demand {spec}: must be written module:function")
+        if module in ("__main__", main_name) or Path(module).resolve() == main_file.resolve():
+            modules, file = ["__main__", main_name], main_file
+        else:
+            modules, file = [module], _file_of(module, root, spec)
+        _check_defined(file, qualname, spec)
+        for name in modules:
+            labels.setdefault(name, {})[qualname] = spec
+    return labels
+
+
 class Targets:
-    """Also an import finder, for the modules that hold the functions."""
+    """The functions that make demands, and an import finder for the modules that hold them."""
 
-    def __init__(self, specs: Sequence[str], root: Path, main_file: Path, main_name: str) -> None:
-        self._labels: dict[str, dict[str, str]] = {}  # by module, then by qualified name
-        for spec in specs:
-            module, _, qualname = (part.strip() for part in spec.rpartition(":"))
-            if not module or not qualname:
-                raise CbreError(f"--demand {spec}: must be written module:function")
-            if module in ("__main__", main_name) or Path(module).resolve() == main_file.resolve():
-                modules, file = ["__main__", main_name], main_file
-            else:
-                modules, file = [module], _file_of(module, root, spec)
-            _check_defined(file, qualname, spec)
-            for name in modules:
-                self._labels.setdefault(name, {})[qualname] = spec
+    def __init__(self, labels: Labels) -> None:
+        self._labels = labels
 
-    def install(self, new_demand: Callable[[str], OpenDemand]) -> None:
+    def install(self, recorder: Callable[[], Recorder]) -> None:
+        """``recorder`` is first called when one of the functions is defined."""
+
         def decorator(label: str) -> Callable[[Any], Any]:
             return partial(decorate, label)
 
         kinds: dict[str, int] = {}
 
         def decorate(label: str, value: Any) -> Any:
+            # Not at the top: every Python process that the program starts imports this module.
+            from pytest_cbre.recording.wrappers import KIND_FLAGS, as_demand
+
             if type(value) is not FunctionType:
                 return value
             # A plain wrapper around a coroutine returns before the work is done.
             kind = value.__code__.co_flags & KIND_FLAGS
             if kinds.setdefault(label, kind) != kind:
                 return value
-            return as_demand(value, partial(new_demand, label))
+            started = recorder()
+            return as_demand(value, lambda: started._channel, label)
 
-        if self._labels:
-            setattr(builtins, _DECORATOR, decorator)
-            sys.meta_path.insert(0, self)
+        setattr(builtins, _DECORATOR, decorator)
+        # If a recorded program runs `cbre record`, the inner command takes over.
+        sys.meta_path[:] = [self, *(one for one in sys.meta_path if not isinstance(one, Targets))]
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if name not in self._labels:
+        if name not in self._labels or name == "__main__":  # that may be another program's
             return None
         for finder in sys.meta_path:
             if finder is not self and (spec := finder.find_spec(name, path, target)):
@@ -114,7 +130,7 @@ def _file_of(module: str, root: Path, spec: str) -> Path:
 
 def _check_defined(file: Path, qualname: str, spec: str) -> None:
     tree = parse(read_source(str(file)))
-    functions = [each.qualname for each in definitions(tree, nested=True) if not each.is_class]
+    functions = [found.qualname for found in definitions(tree, nested=True) if not found.is_class]
     # A file that does not parse gets Python's own message when it is loaded.
     if tree is not None and qualname not in functions:
         hint = suggestion(qualname, functions) or "; name the module that defines it"

@@ -1,10 +1,12 @@
 import subprocess
 import sys
 from collections import Counter
+from importlib import import_module
 
 import pytest
 from project_kit import Project
 
+from pytest_cbre.evidence.records import DROPPED
 from pytest_cbre.evidence.store import read_runs
 
 
@@ -12,11 +14,23 @@ class Shop(Project):
     def traces(self, name="usage.cbre"):
         """How often each trace was recorded, spelt with the last letter of each component."""
         counts = Counter()
+        for (order, _), count in self.outcomes(name).items():
+            counts[order] += count
+        return dict(counts)
+
+    def outcomes(self, name="usage.cbre"):
+        """The same, by trace and by whether the demand failed."""
+        counts = Counter()
         for run in read_runs(self.root / name):
             for demand in run.demands:
-                order = "".join(run.components[number][-1] for number in demand.trace.order())
-                counts[order] += demand.repeats
+                if demand.outcome != DROPPED:
+                    order = "".join(run.components[number][-1] for number in demand.trace.order())
+                    counts[order, demand.failed_in_use] += demand.repeats
         return dict(counts)
+
+    def dropped(self):
+        demands = [demand for run in read_runs(self.root / "usage.cbre") for demand in run.demands]
+        return sum(demand.repeats for demand in demands if demand.outcome == DROPPED)
 
     def python(self, *words):
         command = [sys.executable, "-W", "error", *words]
@@ -35,3 +49,8 @@ def shop(tmp_path, monkeypatch):
     shop.forget_imports()
     yield shop
     shop.forget_imports()
+
+
+@pytest.fixture
+def calls(shop):
+    return {name: import_module(f"shop.{name}").f for name in "abc"}

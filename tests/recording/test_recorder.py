@@ -1,6 +1,9 @@
 import asyncio
 import gc
+import json
+import os
 import random
+import signal
 import sqlite3
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -11,14 +14,10 @@ from importlib import import_module
 import pytest
 
 from pytest_cbre import CbreError, Recorder
+from pytest_cbre.cli.main import main as cbre
 from pytest_cbre.evidence.records import RECORDED, UNKNOWN
 from pytest_cbre.evidence.store import append_run, read_runs
 from pytest_cbre.recording import writer
-
-
-@pytest.fixture
-def calls(shop):
-    return {name: import_module(f"shop.{name}").f for name in "abc"}
 
 
 def serve(recorder, calls, *orders):
@@ -180,4 +179,92 @@ def test_while_writing_fails_memory_is_bounded_and_it_is_said_once(
         serve(recorder, calls, *("a" * length for length in range(1, 100)))
     assert shop.traces()["c"] == 1
     assert 10 < len(shop.traces()) < 30
+    assert len(shop.traces()) + shop.dropped() == 100
     assert len(capsys.readouterr().err.splitlines()) == 1
+
+
+def test_a_burst_of_varied_demands_on_a_healthy_disk_loses_none(shop, calls, monkeypatch):
+    monkeypatch.setattr(writer, "MOST_PENDING_BYTES", 100_000)
+    orders = [f"{number:b}".replace("0", "a").replace("1", "b") for number in range(3000)]
+    with Recorder("usage.cbre") as recorder:
+        serve(recorder, calls, *orders)
+    assert (shop.traces(), shop.dropped()) == (dict.fromkeys(orders, 1), 0)
+
+
+def test_two_recorders_both_find_the_file_that_follows_a_moved_one(shop, calls):
+    with Recorder("usage.cbre") as first, Recorder("usage.cbre") as second:
+        (shop.root / "usage.cbre").rename("monday.cbre")
+        serve(first, calls, "a")
+        serve(second, calls, "b")
+    assert shop.traces() == {"a": 1, "b": 1}
+
+
+@pytest.mark.parametrize(
+    ("error", "failed"),
+    [
+        (KeyError(), True),
+        (SystemExit(1), True),
+        (SystemExit(0), False),
+        (KeyboardInterrupt(), None),
+        (asyncio.CancelledError(), None),
+    ],
+)
+def test_what_leaves_the_block_decides_the_outcome(shop, calls, error, failed):
+    with Recorder("usage.cbre") as recorder:
+        serve(recorder, calls, "a")
+        with pytest.raises(type(error)), recorder.demand():  # noqa: PT012
+            calls["a"]()
+            raise error
+    assert shop.outcomes() == (
+        {("a", False): 1, ("a", failed): 1} if failed is not False else {("a", False): 2}
+    )
+
+
+def test_an_inner_block_fails_the_demand_by_saying_so_and_not_by_an_error_that_is_handled(
+    shop, calls
+):
+    with Recorder("usage.cbre") as recorder:
+        with recorder.demand(), recorder.demand() as inner:
+            calls["a"]()
+            inner.fail()
+        with recorder.demand(), pytest.raises(KeyError):
+            serve(recorder, calls, "b?")
+    with recorder.demand() as stopped:
+        stopped.fail()
+    assert shop.outcomes() == {("a", True): 1, ("b", False): 1}
+
+
+def test_failures_keep_where_they_arose_and_nothing_of_what_they_said(shop, capsys):
+    source = """
+        def outer(secret):
+            inner(secret)
+            assert secret != "s3cret-outer", secret
+        def inner(secret):
+            assert secret != "s3cret-inner", secret
+    """
+    shop.write({"shop/x.py": source})
+    outer = import_module("shop.x").outer
+    with Recorder("usage.cbre") as recorder:
+        for secret in ["s3cret-inner", "s3cret-outer", "s3cret-outer", "fine"]:
+            with recorder.demand() as demand:
+                try:
+                    outer(secret)
+                except AssertionError:
+                    demand.fail()
+    [run] = read_runs(shop.root / "usage.cbre")
+    sites = {tuple(run.functions[n].name for n in d.stack): d.repeats for d in run.demands}
+    assert sites == {("shop.x:inner", "shop.x:outer"): 1, ("shop.x:outer",): 2, (): 1}
+    assert b"s3cret" not in (shop.root / "usage.cbre").read_bytes()
+    assert cbre(["traces", "--json", "--data", "usage.cbre"]) == 0
+    lines = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
+    assert [(line["failed"], line["failed_in_use"], line["raised_in"]) for line in lines] == [
+        *[(None, True, "shop.x")] * 3,
+        (None, False, None),
+    ]
+
+
+def test_stopping_puts_back_what_starting_replaced(shop):
+    before = signal.getsignal(signal.SIGTERM), os._exit
+    with Recorder("usage.cbre") as recorder, recorder.demand():
+        assert os._exit != before[1]
+    assert (signal.getsignal(signal.SIGTERM), os._exit) == before
