@@ -12,21 +12,26 @@ from pytest_cbre.cli.arguments import option_type
 from pytest_cbre.cli.destinations import add_report_options, chosen_reports, deliver
 from pytest_cbre.errors import CbreError
 from pytest_cbre.inputs import tables
-from pytest_cbre.inputs.failure_data.headings import KINDS
+from pytest_cbre.inputs.failure_data.headings import KINDS, TIME_KINDS
+from pytest_cbre.inputs.intensity import condition
 
 if TYPE_CHECKING:
     from pytest_cbre.analysis.growth.result import Growth
 
 # The keywords of read_failure_data
 _READING = (
-    *("kind", "column", "time_column", "decimal", "day_first"),
-    *("unit", "start", "end", "failure_free"),
+    *("sheet", "kind", "column", "time_column", "time_kind", "where"),
+    *("decimal", "day_first", "year_first", "unit", "start", "end", "failure_free"),
 )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", type=Path, nargs="?", metavar="FILE", help="failures as CSV, or a .cbre data file"
+        "file",
+        type=Path,
+        nargs="?",
+        metavar="FILE",
+        help="failures (CSV, .xlsx, JSON) or a .cbre file",
     )
     add_report_options(parser, ("term", "json", "html"))
     add = _adder(parser.add_argument_group("what to work out"))
@@ -41,9 +46,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     reading = parser.add_argument_group("how to read the file")
     add = _adder(reading)
+    add("--sheet", "NAME", tables.string, "of a workbook, by name or number")
     add("--kind", "KIND", tables.one_of(*KINDS), f"what it holds: {', '.join(KINDS)}")
     add("--column", "NAME", tables.string, "the column that holds it, by heading or number")
-    add("--time-column", "NAME", tables.string, "for counts, the intervals' ends or lengths")
+    add("--time-column", "NAME", tables.string, "for counts, the column of time")
+    add("--time-kind", "KIND", tables.one_of(*TIME_KINDS), f"it holds {', '.join(TIME_KINDS)}")
+    reading.add_argument(
+        "--where",
+        metavar="COLUMN=VALUE",
+        type=option_type(condition),
+        action="append",
+        help="only rows with this value, or with one of a list like bug,defect; repeatable",
+    )
     add("--decimal", "MARK", _decimal_mark, "point or comma")
     order = reading.add_mutually_exclusive_group()
     for flag, first, example in (("day", True, "31/01/2024"), ("month", False, "01/31/2024")):
@@ -54,6 +68,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             const=first,
             help=f"dates are like {example}",
         )
+    order.add_argument(
+        "--year-first", action="store_const", const=True, help="dates are like 24-01-31"
+    )
     add("--unit", "UNIT", tables.string, "of time, such as hours (default for dates: days)")
     add("--start", "WHEN", tables.string, "the date or time when testing began")
     add = _adder(reading.add_mutually_exclusive_group())

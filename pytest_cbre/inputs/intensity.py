@@ -9,7 +9,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-from pytest_cbre.inputs.failure_data.headings import KINDS
+from pytest_cbre.inputs.failure_data.headings import KINDS, TIME_KINDS
 from pytest_cbre.inputs.tables import Table, boolean, non_negative, one_of, positive, string
 from pytest_cbre.models.growth.curves import CURVES, SAME_CURVE, curve_named
 from pytest_cbre.text import suggestion
@@ -35,8 +35,13 @@ _READING: Mapping[str, Callable[[Any], Any]] = MappingProxyType(
     {
         "kind": one_of(*KINDS),
         "decimal": lambda value: "." if one_of("point", "comma")(value) == "point" else ",",
+        "time_kind": one_of(*TIME_KINDS),
+        "where": lambda value: [
+            condition(part) for part in (value if isinstance(value, list) else [value])
+        ],
         "day_first": boolean,
-        **dict.fromkeys(("column", "time_column", "start", "end"), str),
+        "year_first": boolean,
+        **dict.fromkeys(("sheet", "column", "time_column", "start", "end"), str),
     }
 )
 
@@ -51,6 +56,13 @@ class IntensitySettings:
     data: Path | None = None
     reading: Mapping[str, Any] = field(default_factory=dict)
     tested: float | None = None  # by default 0, or the end of the data
+
+
+def condition(value: Any) -> str:
+    """A choice among the rows of a failure file."""
+    if not isinstance(value, str) or not value.partition("=")[0].strip() or "=" not in value:
+        raise ValueError(f"must be a column and its values, like type=bug,defect, not {value!r}")
+    return value
 
 
 def time_unit(value: Any) -> str:

@@ -172,3 +172,13 @@ def test_it_is_said_when_no_model_fits(growth):
         )
     )
     assert text.index("No model fits this record") < text.index("Estimate")
+
+
+def test_faults_left_come_from_a_close_rival_if_the_best_model_has_no_count(growth):
+    text, report = growth([1, 2, 1, 3, 2, 4, 3, 6, 5, 9, 7, 12, 10, 18, 15, 25, 22, 40, 35, 70])
+    answer = report["answer"]
+    assert (answer["basis"], answer["faults_left_basis"]) == ("musa-okumoto", "enhpp-log-logistic")
+    own = report["models"]["enhpp-log-logistic"]["faults_left"]["estimate"]
+    assert answer["faults_left"] == {"estimate": own, "interval": [0, None]}
+    assert "faults left from enhpp-log-logistic" in text
+    assert report["warnings"] == []

@@ -54,10 +54,11 @@ def analyse_growth(data: FailureData, options: GrowthOptions) -> Growth:
     else:
         basis, intensity = result.CONSTANT_RATE, max(data.failures, 1) / data.end
     question = Question(options.confidence, mission, options.target or _round(intensity / 10))
-    checked = basis != result.PRIOR and found.verdict != result.TOO_FEW
-    check = _check(data, best, finite) if checked else result.RecordCheck()
-
     rivals = _rivals(best, fits, found.dispersion) if best else ()
+    close = {name: fit for name, fit in finite.items() if name == best or name in rivals}
+    checked = basis != result.PRIOR and found.verdict != result.TOO_FEW
+    check = _check(data, best, close) if checked else result.RecordCheck()
+
     forecasts = {
         name: _in_faults(forecast.forecast(fits[name], question, found.dispersion), data, options)
         for name in {*finite, *rivals}
@@ -66,12 +67,16 @@ def analyse_growth(data: FailureData, options: GrowthOptions) -> Growth:
     prior = None
     if posterior:
         prior = result.PriorResult(posterior.parameters(), posterior.forecast(question))
+    counted_by = basis
     if best:
         others = [forecasts[name] for name in rivals]
         if check.recent and check.recent.surprising:
             lately = FailureData.from_counts([check.recent.length], [check.recent.seen])
             others.append(forecast.constant_forecast(lately, question))
-        answer = forecast.spanning(forecasts[best], others)
+        # A narrow lead of a model whose faults never run out should not hide the others' count.
+        counted_by = next((name for name in close if _counts_faults(forecasts[name])), best)
+        leading = forecasts[best]._replace(faults_left=forecasts[counted_by].faults_left)
+        answer = forecast.spanning(leading, [forecasts[best], *others])
     elif prior and basis == result.PRIOR:
         answer = prior.forecast
     else:
@@ -93,6 +98,7 @@ def analyse_growth(data: FailureData, options: GrowthOptions) -> Growth:
         question=question,
         trend=found,
         basis=basis,
+        counted_by=counted_by,
         answer=answer,
         check=check,
         rivals=rivals,
@@ -104,6 +110,11 @@ def analyse_growth(data: FailureData, options: GrowthOptions) -> Growth:
         prior=prior,
         observed=_thinned(data.times, data.cumulative),
     )
+
+
+def _counts_faults(found: Forecast) -> bool:
+    left, rate = found.faults_left, found.intensity
+    return bool(left and rate and left.value < math.inf and rate.value > 0)
 
 
 def _default_mission(data: FailureData, posterior: Posterior | None) -> float:

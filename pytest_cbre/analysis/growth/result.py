@@ -92,6 +92,7 @@ class Growth:
     question: Question  # with the defaults filled in
     trend: Trend
     basis: str  # of the answer: the best model's name, CONSTANT_RATE or PRIOR
+    counted_by: str  # the basis of the faults left
     answer: Forecast
     check: RecordCheck
     rivals: tuple[str, ...]  # models whose intervals the answer's include

@@ -2,19 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from datetime import datetime, tzinfo
+from calendar import monthrange
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta, tzinfo
 from itertools import accumulate, pairwise
 
-from pytest_cbre.errors import CbreError
-from pytest_cbre.inputs.failure_data import headings as roles
-from pytest_cbre.inputs.failure_data.choice import role_of
-from pytest_cbre.inputs.failure_data.dates import parse_date, read_dates
-from pytest_cbre.inputs.failure_data.numbers import read_numbers
-from pytest_cbre.inputs.failure_data.sheet import Column
-from pytest_cbre.inputs.tables import non_negative
+from pytest_cbre.inputs.failure_data import dates
+from pytest_cbre.inputs.failure_data.column import Column
+from pytest_cbre.inputs.failure_data.doubt import ReadingDoubt
+from pytest_cbre.inputs.failure_data.headings import SECONDS_IN
+from pytest_cbre.inputs.failure_data.numbers import holds_durations, read_times
 
-_DAY = 86400.0
+DAY = SECONDS_IN["days"]
+
+
+@dataclass
+class Scale:
+    """A column of time as numbers, with the user's start and end on the same scale."""
+
+    column: Column
+    moments: list[float]
+    unit: str | None  # seconds, for dates
+    start: float | None = None
+    end: float | None = None
+    dated: bool = False
 
 
 @dataclass
@@ -23,143 +35,139 @@ class Clock:
 
     unit: str | None
     decimal: str | None
-    day_first: bool | None
+    date_order: str | None
     start: str | None
     end: str | None
     end_time: float | None = None
     notes: list[str] = field(default_factory=list)
-    _zone: tzinfo | None = None
+
+    def dates(self, column: Column) -> Scale:
+        read = dates.read_dates(column, self.date_order)
+        zone = read[0].tzinfo if read else None
+        start, end = (self._date(name, zone) for name in ("start", "end"))
+        return Scale(column, list(map(dates.seconds_of, read)), "seconds", start, end, True)
+
+    def numbers(self, column: Column) -> Scale:
+        return self.scale(column, *read_times(column, self.decimal))
+
+    def scale(self, column: Column, moments: Sequence[float], unit: str | None) -> Scale:
+        start, end = (self._number(name, column, unit) for name in ("start", "end"))
+        return Scale(column, list(moments), unit, start, end)
 
     def lengths(self, column: Column) -> list[float]:
         """The running sum of gaps, or of the lengths of intervals."""
         if self.start is not None:
             raise column.error(None, "holds lengths of time, to which {start} does not apply")
-        return self._since(0.0, column, list(accumulate(read_numbers(column, self.decimal))), False)
+        scale = self.numbers(column)
+        return self.since(0.0, replace(scale, moments=list(accumulate(scale.moments))))
 
-    def failure_times(self, column: Column, dated: bool) -> list[float]:
+    def failure_times(self, scale: Scale) -> list[float]:
         """In the order of the rows. A failure that only starts the clock gets the time -1."""
-        moments, start = self._moments(column, dated)
-        if start is not None or not moments:
-            return self._since(start or 0.0, column, moments, dated)
+        column, moments = scale.column, scale.moments
+        if scale.start is not None or not moments:
+            return self.since(scale.start or 0.0, scale)
         first = min(moments)
-        if dated:
+        if scale.dated:
             self.notes.append(
                 f"The clock starts at {column.cells[moments.index(first)]}, and failures of that "
                 "moment are not counted; --start gives the true start of testing."
             )
-            return [time or -1.0 for time in self._since(first, column, moments, dated)]
-        if len(moments) > 4 and first > 5 * (max(moments) - first) > 0:
+            return [time or -1.0 for time in self.since(first, scale)]
+        # A meter's readings, or times of day, would put a long quiet start before the failures.
+        longest = max((later - earlier for earlier, later in pairwise(sorted(moments))), default=0)
+        if len(moments) > 4 and first > (2 if holds_durations(column) else 10) * longest > 0:
             raise column.error(
                 None, "begins far from 0; give the time when testing began with {start}"
             )
-        return self._since(0.0, column, moments, dated)
+        return self.since(0.0, scale)
 
-    def crowded_days(self, column: Column) -> list[tuple[float, float]] | None:
+    def crowded_days(self, scale: Scale) -> list[tuple[float, float]] | None:
         """The start and end of each failure's day, if dates are too coarse to be taken as times."""
-        moments, start = self._moments(column, dated=True)
-        if any(moment % _DAY for moment in moments) or len(set(moments)) >= 0.75 * len(moments):
+        moments = scale.moments
+        if len(set(moments)) >= 0.75 * len(moments):
             return None
-        start = min(moments) if start is None else start
-        starts = self._since(start, column, moments, dated=True)
-        day = _DAY / roles.SECONDS_IN[self.unit or "days"]
+        # Midnight in another time zone is a date too, with or without summer time.
+        if any((moment - moments[0] + 3600) % DAY not in (0, 3600, 7200) for moment in moments):
+            return None
+        by_month = all(map(dates.names_a_month, scale.column.cells))
+        starts = self.since(min(moments) if scale.start is None else scale.start, scale)
+        second = 1 / SECONDS_IN[self.unit or "days"]
+        lengths = [month_length(moment) if by_month else DAY for moment in moments]
         if self.end_time is not None:
-            self.end_time += day
+            self.end_time += DAY * second
+        period = "month" if by_month else "day"
         self.notes.append(
-            "Many failures share a day, so they are counted by day; --kind dates takes each date "
-            "as an exact time."
+            f"Many failures share a {period}, so they are counted by {period}; --kind dates takes "
+            "each date as an exact time."
         )
-        return [(time, time + day) for time in starts]
+        return [(time, time + size * second) for time, size in zip(starts, lengths, strict=True)]
 
-    def interval_ends(self, column: Column) -> list[float]:
-        role = role_of(column)
-        dated = role == roles.DATES
-        if role in (roles.LENGTH, roles.GAPS):
-            return self.lengths(column)
-        moments, start = self._moments(column, dated)
-        steps = [later - earlier for earlier, later in pairwise(moments)]
-        in_order = all(step > 0 for step in steps) or all(step < 0 for step in steps)
-        if role == roles.CLOCK and not in_order:
-            if sum(step > 0 for step in steps) >= 0.75 * len(steps):
-                raise column.error(
-                    None, "is nearly in order; sort it, or name it 'length' if it holds lengths"
-                )
-            self.notes.append(f"The values of {column.name} are taken as lengths of intervals.")
-            return self.lengths(column)
-        if role == roles.PERIOD and not in_order and not _consecutive(moments):
-            raise column.error(
-                None, "does not number the intervals in order; name it 'length' if it holds lengths"
-            )
-        if not moments:
-            return self._since(0.0, column, moments, dated)
-        self.notes.append(f"Each interval ends at its value in {column.name}.")
-        if start is None:
-            start = self._start_of_intervals(column, moments, role)
-        ends = self._since(start, column, moments, dated)
-        if 0 in ends and self.start is not None:
-            raise column.error(ends.index(0), "ends an interval, so {start} must be earlier")
-        return ends
-
-    def _start_of_intervals(self, column: Column, moments: list[float], role: str | None) -> float:
-        steps = [later - earlier for earlier, later in pairwise(sorted(set(moments)))]
-        if role == roles.DATES and not steps:
-            raise column.error(None, "has one date only; give the start of testing with {start}")
-        even = bool(steps) and (max(steps) - min(steps) < 1e-9 * min(steps) or min(steps) == 1)
-        if role != roles.DATES and not (role == roles.PERIOD and even):
-            return 0.0
-        if min(moments) != min(steps):
-            self.notes.append("The first is as long as the shortest; --start changes that.")
-        return min(moments) - min(steps)
-
-    def _moments(self, column: Column, dated: bool) -> tuple[list[float], float | None]:
-        """The column and the start on one scale: seconds for dates, else as written."""
-        if dated:
-            dates = read_dates(column, self.day_first)
-            moments = [_seconds(date) for date in dates]
-            self._zone = dates[0].tzinfo if dates else None
-        else:
-            moments = read_numbers(column, self.decimal)
-        return moments, None if self.start is None else self._option("--start", self.start, dated)
-
-    def _since(
-        self, start: float, column: Column, moments: list[float], dated: bool
-    ) -> list[float]:
-        for row, moment in enumerate(moments):
+    def since(self, start: float, scale: Scale) -> list[float]:
+        """The moments from a start, in the unit of the report."""
+        column, written = scale.column, scale.unit
+        for row, moment in enumerate(scale.moments):
             if moment < start:
                 raise column.error(row, "lies before {start}")
-        written = "seconds" if dated else column.unit
-        self.unit = self.unit or ("days" if dated else written)
+        self.unit = self.unit or ("days" if scale.dated else written)
         divisor = 1.0
         if written and self.unit != written:
-            if self.unit is None or self.unit not in roles.SECONDS_IN:
-                raise column.error(None, f"cannot be converted from {written} to that unit")
-            divisor = roles.SECONDS_IN[self.unit] / roles.SECONDS_IN[written]
-        if self.end is not None:
-            end = self._option("--end", self.end, dated)
-            if end < max(moments, default=start):
+            if not self.unit or self.unit not in SECONDS_IN or written not in SECONDS_IN:
+                cause = f"cannot be converted from {written} to {self.unit!r}"
+                raise column.error(None, "", found=cause)
+            divisor = SECONDS_IN[self.unit] / SECONDS_IN[written]
+        if scale.end is not None:
+            if scale.end < max(scale.moments, default=start):
                 raise column.error(None, "goes on after {end}")
-            self.end_time = (end - start) / divisor
-        return [(moment - start) / divisor for moment in moments]
+            self.end_time = (scale.end - start) / divisor
+        return [(moment - start) / divisor for moment in scale.moments]
 
-    def _option(self, name: str, text: str, dated: bool) -> float:
-        if not dated:
-            try:
-                return non_negative(text)
-            except ValueError as error:
-                raise CbreError(f"{name}: {error}, as the file holds no dates") from None
-        orders = (True, False) if self.day_first is None else (self.day_first,)
-        dates = {date for order in orders if (date := parse_date(text, order))}
-        if len(dates) != 1:
-            raise CbreError(f"{name}: {text!r} is not one clear date; write it like 2024-01-31")
-        [date] = dates
-        return _seconds(date if date.tzinfo else date.replace(tzinfo=self._zone))
+    def _number(self, option: str, column: Column, unit: str | None) -> float | None:
+        if (text := getattr(self, option)) is None:
+            return None
+        given = replace(column, unit=unit, cells=[text.strip()], lines=[0])
+        try:
+            [number], written = read_times(given, "." if "," not in text else self.decimal)
+        except ReadingDoubt:
+            raise ReadingDoubt(
+                f"{text!r} is no time from 0 up, and the file holds no dates; ",
+                f"correct {{{option}}}",
+            ) from None
+        return (
+            number * SECONDS_IN[written] / SECONDS_IN[unit]
+            if written and unit and unit in SECONDS_IN
+            else number
+        )
+
+    def _date(self, option: str, zone: tzinfo | None) -> float | None:
+        if (text := getattr(self, option)) is None:
+            return None
+        orders = (self.date_order,) if self.date_order else (dates.DAY, dates.MONTH)
+        found = {date for order in orders if (date := dates.parse_date(text.strip(), order))}
+        if len(found) != 1:
+            raise ReadingDoubt(
+                f"{text!r} is not one clear date; ", f"write {{{option}}} like 2024-01-31"
+            )
+        [date] = found
+        return dates.seconds_of(date if date.tzinfo else date.replace(tzinfo=zone))
 
 
-def _consecutive(numbers: list[float]) -> bool:
-    return all(later - earlier == 1 for earlier, later in pairwise(sorted(numbers)))
+def month_length(start: float) -> float:
+    """In seconds, of the month that begins at this moment."""
+    day = datetime(1970, 1, 1) + timedelta(seconds=start)
+    return monthrange(day.year, day.month)[1] * DAY
 
 
-def _seconds(date: datetime) -> float:
-    """Unlike ``timestamp``, this does not depend on the machine's time zone."""
-    local = (date.replace(tzinfo=None) - datetime(1970, 1, 1)).total_seconds()
-    offset = date.utcoffset()
-    return local - offset.total_seconds() if offset else local
+def check_for_stray_date(scale: Scale) -> None:
+    """A placeholder such as 1970-01-01, or a mistyped year, would outweigh the whole record."""
+    ordered = sorted(scale.moments)
+    if len(ordered) < 5:
+        return
+    for stray, rest in ((ordered[0], ordered[1:]), (ordered[-1], ordered[:-1])):
+        rest = [moment for moment in rest if moment != stray]
+        if len(rest) > 3:
+            distance = min(abs(stray - rest[0]), abs(stray - rest[-1]))
+            if distance > max(3 * (rest[-1] - rest[0]), 3 * SECONDS_IN["years"]):
+                raise scale.column.error(
+                    scale.moments.index(stray),
+                    "lies far from every other date; correct it, or give {kind} dates",
+                )

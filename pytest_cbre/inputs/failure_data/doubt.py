@@ -7,7 +7,10 @@ from types import MappingProxyType
 
 from pytest_cbre.errors import CbreError
 
-_KEYWORDS = ("kind", "column", "time_column", "decimal", "start", "end")
+_KEYWORDS = (
+    *("kind", "column", "time_column", "time_kind", "sheet", "where"),
+    *("decimal", "year_first", "start", "end"),
+)
 FLAGS: Mapping[str, str] = MappingProxyType(
     {
         **{keyword: "--" + keyword.replace("_", "-") for keyword in _KEYWORDS},
@@ -18,6 +21,7 @@ INTENSITY_KEYS: Mapping[str, str] = MappingProxyType(
     {
         **{keyword: f"intensity.{keyword}" for keyword in _KEYWORDS},
         "day_first": "intensity.day_first = true or false",
+        "year_first": "intensity.year_first = true",
     }
 )
 

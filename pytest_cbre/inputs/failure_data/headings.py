@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from types import MappingProxyType
 
 # The kinds of data, which are also roles of columns
@@ -14,12 +15,18 @@ COUNTS = "counts"
 CUMULATIVE = "cumulative"
 KINDS = (GAPS, TIMES, DATES, COUNTS, CUMULATIVE)
 
+# What the column of time beside counts can hold
+ENDS = "ends"
+LENGTHS = "lengths"
+LABELS = "labels"  # names only: the rows are in order, and each is one unit of time
+TIME_KINDS = (ENDS, LENGTHS, LABELS)
+
 CLOCK = "clock"  # time, but the heading does not say since when
 PERIOD = "period"  # the number of an interval
 LENGTH = "length"  # of an interval
 COVERAGE = "coverage"
 NUMBER = "number"  # of a row
-UNRELATED = "unrelated"  # about the repair, or worked out from other columns
+UNRELATED = "unrelated"  # about the repair or the backlog, or worked out from other columns
 
 SECONDS_IN: Mapping[str, float] = MappingProxyType(
     {
@@ -30,56 +37,106 @@ SECONDS_IN: Mapping[str, float] = MappingProxyType(
         "days": 86400.0,
         "weeks": 7 * 86400.0,
         "months": 365.25 / 12 * 86400,
+        "quarters": 365.25 / 4 * 86400,
         "years": 365.25 * 86400,
     }
 )
 _UNITS = (
-    ("milliseconds", "ms|milliseconds?"),
+    ("milliseconds", "ms|msecs?|milliseconds?"),
     ("seconds", "s|secs?|seconds?"),
     ("minutes", "mins?|minutes?"),
-    ("hours", "h|hrs?|hours?"),
-    ("days", "d|days?"),
-    ("weeks", "wks?|weeks?"),
-    ("months", "months?"),
-    ("years", "years?"),
+    ("hours", "h|hrs?|hours?|hourly|stunden?"),
+    ("days", "d|days?|daily|tage?|jours?"),
+    ("weeks", "wks?|weeks?|weekly|kw|cw|ww|wochen?|kalenderwoche|semaines?|semanas?|yearweek"),
+    ("months", "months?|monthly|monate?|mois|mes|yyyymm|yearmonth"),
+    ("quarters", "quarters?|qtr|quartal"),
+    ("years", "years?|yr|fy|jahre?"),
 )
-_TIME = r"\b(times?|(milli)?seconds|secs?|minutes|hours|hrs|days|weeks|months|demands|runs)\b"
-_MANY = r"(failures|faults|defects|bugs|errors|incidents|crashes)"
-_ONE = r"(failure|fault|defect|bug|error|incident|crash)"
-_COUNTED = rf"(\b{_MANY}\b|\b{_ONE} counts?\b|^(counts?|fc)$)"
-_RUNNING = r"\b(cum|cumul|cumulative|cumulated|accumulated|running|total|so far|to date)\b"
+_TIME = (
+    r"\b(times?|(milli)?seconds|secs?|ms|minutes|mins|hours|hrs|days|weeks|months|years|stunden"
+    r"|demands|runs|cycles|uptime|runtime)\b"
+)
+_MANY = (
+    r"(failures|faults|defects|bugs|errors|incidents|crashes|issues|outages|problems|fails"
+    r"|fehler|ausfälle|défauts|pannes|errores|fallos)"
+)
+_ONE = r"(failure|fault|defect|bug|error|incident|crash|issue|outage|problem|ticket)"
+_COUNTED = rf"(\b{_MANY}\b|\b{_ONE} counts?\b|^(counts?|fc|anzahl)$|^count of )"
+_RUNNING = r"\b(cum|cumul|cumulative|cumulated|accumulated|running|total|so far|to date|ytd)\b"
+_FOUND = (
+    r"\b(new|found|created?|creation|opened|reported|raised|filed|logged|detected|discovered"
+    r"|submitted|occurred|first seen)\b"
+)
+_PERIOD = (
+    r"(interval|period|hour|day|week|wk|kw|cw|ww|month|quarter|qtr|year|fy|yyyymm|yearmonth"
+    r"|yearweek|weekday|tag|woche|kalenderwoche|monat|quartal|jahr|jour|semaine|mois|semana|mes)"
+)
+_STAGE = r"(sprint|iteration|build|release|version|milestone|phase|cycle|round|run|session|drop)"
+_REPAIR = (
+    r"fix|fixe[ds]|repair(ed)?|closed?|resolved?|resolution|solved|corrected|removed|restored"
+    r"|updated|modified|changed|edited|due|viewed|deadline|target|planned|merged|completed"
+    r"|verified|exported|downtime|lost|mttr|ttr|last seen|acknowledged|assigned"
+)
+_BACKLOG = (
+    r"open(?! (date|time))|outstanding|backlog|unresolved|unfixed|active|pending|known|left"
+    r"|remaining|reopened|duplicates?|rejected|deferred|net"
+)
+_DERIVED = (
+    r"mean|average|avg|mtbf|mttf|rate|ratio|density|expected|predicted|estimated|forecast|fitted"
+    rf"|per (?!(test )?({_PERIOD}|{_STAGE})\b)\w+"
+)
 
 # The first pattern that is found decides.
 _ROLES = (
-    (UNRELATED, r"\b(fix|fixed|repair|closed?|resolved|resolution|updated|modified|due|viewed)\b"),
-    (UNRELATED, r"\b(mean|average|avg|mtbf|mttf|rate|remaining|expected|predicted|downtime)\b"),
+    (UNRELATED, rf"\b({_REPAIR}|{_BACKLOG}|{_DERIVED})\b|\b(release|build|birth) date\b"),
     (COVERAGE, r"\b(coverage|cov|covered)\b"),
-    (TIMES, rf"{_RUNNING}.*{_TIME}|{_TIME}.*{_RUNNING}|\bsince (the )?start\b"),
+    (UNRELATED, r"\b(percent(age)?|pct)\b"),
+    (TIMES, rf"{_RUNNING}.*{_TIME}|{_TIME}.*{_RUNNING}|\bsince (the |test )?(start|beginning)\b"),
     (GAPS, r"\b(between|gaps?|tbf|inter ?(failure|arrival)|since (the )?(last|prev\w*))\b|^if$"),
-    (CUMULATIVE, rf"{_RUNNING}.*\b({_MANY}|counts?|{_ONE} counts?)\b|{_COUNTED}.*{_RUNNING}|^cfc$"),
+    (CUMULATIVE, rf"{_RUNNING}.*(\b({_MANY}|counts?)\b|{_FOUND})|{_COUNTED}.*{_RUNNING}"),
+    (CUMULATIVE, r"^(cfc|cum|cumulative|running total)$"),
     (COUNTS, rf"^(?!.*{_TIME}).*{_COUNTED}"),
-    (DATES, r"\b(dates?|datetime|timestamp|created|opened|reported|datum)\b"),
-    (LENGTH, r"\b(length|duration)\b"),
+    (PERIOD, rf"^({_PERIOD}|{_STAGE}) {_FOUND}$|^{_FOUND} (in )?({_PERIOD}|{_STAGE})$"),
+    (DATES, r"\b(dates?|datetime|timestamp|datum|fecha)\b"),
+    (DATES, rf"^(?!.*({_TIME}|\b(by|in)\b)).*{_FOUND}|{_FOUND} (time|at|on)$"),
+    (LENGTH, rf"\b(length|duration)\b|{_TIME} (per|this|each|in) ({_PERIOD}|{_STAGE})\b"),
+    (LENGTH, rf"\b(daily|weekly|monthly)\b.*{_TIME}"),
     (TIMES, rf"\b{_ONE} times?\b|\btimes? of {_ONE}|\belapsed\b|^(ft|end|end time)$"),
-    (CLOCK, rf"{_TIME}|^(t|ttf)$|\b{_ONE} intervals?\b"),
-    (PERIOD, r"^(test )?(interval|period|hour|day|week|month|year|sprint|build|run)( n[a-z]*)?$"),
-    (NUMBER, rf"^({_ONE} ?)?(id|no|nr|num|number|index|n|i|fn)?$"),
+    (CLOCK, rf"{_TIME}|^(t|ttf)$|\beffort\b|\b{_ONE} intervals?\b"),
+    (PERIOD, rf"^(\w+ )?({_PERIOD}|{_STAGE})( (n[a-z]*|id|name|label|index|of \w+|ending))?$"),
+    (NUMBER, rf"^({_ONE} ?)?(id|iid|key|no|nr|num|number|index|seq|n|i|fn)?$"),
 )
+
+# What else a heading can tell, beside its role
+FOUND = _FOUND  # when or how many failures were found
+STAGE = rf"\b{_STAGE}s?\b"  # periods of no fixed length
+EFFORT = (
+    r"\b(test(s|ed|ing)?|spent|worked|effort|exec(ution)?|cpu|usage|operating|run(s|time)?)\b|^e$"
+)
+INSTANT = r"^(t|time)( \w+)?$"  # a reading of the clock, more likely than an amount of time
+BEGINS = r"\b(start(s|ed|ing)?|begin(s|ning)?|commencing|from|down|week of)\b"
+FINISHES = r"\b(end(s|ed|ing)?|finish(ed)?|until|to|up)\b"
 
 
 def _words(heading: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"([a-z])([A-Z][a-z])", r"\1 \2", heading)))
+    spaced = re.sub(r"([a-z])([A-Z][a-z])", r"\1 \2", heading[:100]).replace("%", " percent ")
+    return " ".join(re.findall(r"[^\W_]+", spaced)).lower()
 
 
+def says(heading: str, pattern: str) -> bool:
+    return re.search(pattern, _words(heading)) is not None
+
+
+@lru_cache(maxsize=4096)
 def role_of(heading: str) -> str | None:
-    words = _words(heading[:100]).lower()
-    if not words:
+    if not _words(heading):
         return NUMBER if heading == "#" else None
-    return next((role for role, pattern in _ROLES if re.search(pattern, words)), None)
+    return next((role for role, pattern in _ROLES if says(heading, pattern)), None)
 
 
 def unit_of(text: str) -> str | None:
     """The unit of time that a heading or an option names, if there is just one."""
-    words = _words(text[:100]).lower()
-    named = [unit for unit, pattern in _UNITS if re.search(rf"\b({pattern})\b", words)]
+    named = [unit for unit, pattern in _UNITS if says(text, rf"\b({pattern})\b")]
+    if len(named) == 2 and says(text, r"\b(per|of|year|daily|weekly|monthly)\b"):
+        return named[0]  # the shorter, as in "hours per week" and "year-month"
     return named[0] if len(named) == 1 else None

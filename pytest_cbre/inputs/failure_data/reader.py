@@ -1,24 +1,37 @@
-"""A file of failures, from a spreadsheet or an issue tracker."""
+"""A file of failures, from a spreadsheet or an issue tracker.
+
+A wrong reading gives a confident wrong answer, so wherever a file could mean two things the reader
+stops and names the option that settles it. What it does assume goes into the data's notes.
+"""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from pytest_cbre.inputs.failure_data import choice
+from pytest_cbre.inputs.failure_data import choice, dates, selection
 from pytest_cbre.inputs.failure_data import headings as roles
-from pytest_cbre.inputs.failure_data.clock import Clock
-from pytest_cbre.inputs.failure_data.numbers import read_numbers
-from pytest_cbre.inputs.failure_data.sheet import Column, read_columns
+from pytest_cbre.inputs.failure_data.clock import Clock, check_for_stray_date
+from pytest_cbre.inputs.failure_data.column import Column
+from pytest_cbre.inputs.failure_data.doubt import ReadingDoubt
+from pytest_cbre.inputs.failure_data.formats.detect import read_columns
+from pytest_cbre.inputs.failure_data.intervals import read_intervals
+from pytest_cbre.inputs.failure_data.numbers import read_numbers, read_times
+from pytest_cbre.inputs.failure_data.periods import read_periods
 
 if TYPE_CHECKING:
     from pytest_cbre.models.growth.data import FailureData
 
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?", re.I)
+_TIME_OF_DAY = re.compile(
+    r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?( ?[a-z]{1,4}| ?[-+][\d:]+)?", re.I
+)
+_NO_GAP = ("", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "nat")
 _MEANINGS = (
     (roles.GAPS, "the gaps between failures"),
     (roles.TIMES, "the times of failures"),
@@ -28,14 +41,28 @@ _MEANINGS = (
 )
 
 
+class _Rows(NamedTuple):
+    """A file's rows as times, with what was found at each."""
+
+    rows: Sequence[int]  # of the table, for each time
+    times: list[float]  # -1 for a row that is no failure
+    counts: list[float] | None = None
+    described: str = ""
+    last: float = 0.0  # the latest time of any row
+
+
 def read_failure_data(
     path: Path,
     *,
+    sheet: str | None = None,
     kind: str | None = None,
     column: str | None = None,
     time_column: str | None = None,
+    time_kind: str | None = None,
+    where: Sequence[str] = (),
     decimal: str | None = None,
     day_first: bool | None = None,
+    year_first: bool = False,
     unit: str | None = None,
     start: str | None = None,
     end: str | None = None,
@@ -46,32 +73,134 @@ def read_failure_data(
     The keywords are the options of ``cbre growth``; ``decimal`` is "." or ",". Dates, and numbers
     whose heading names a unit, are converted to ``unit``.
     """
-    columns = _oldest_first(_with_times_of_day(read_columns(path, column, decimal)))
-    main = choice.named(columns, column) if column else choice.failure_column(columns, kind)
+    order = (
+        dates.YEAR if year_first else {True: dates.DAY, False: dates.MONTH, None: None}[day_first]
+    )
+    clock = Clock(_plural(unit), decimal, order, start, end)
+    columns = _with_times_of_day(read_columns(path, sheet, column, decimal), column)
+    guessed = kind is None
+    main, kind = (
+        (choice.named(columns, column), kind) if column else choice.failure_column(columns, kind)
+    )
     if not main.cells and not (choice.role_of(main) or kind or column):
         raise main.error(None, "has no rows, and is no known heading")
-    others = [other for other in columns if other is not main]
-    guessed, kind = kind is None, kind or choice.kind_of(main, decimal)
-    clock = Clock(_plural(unit), decimal, day_first, start, end)
-    coverage = _coverage(others, decimal)
-    counts = None
+    chosen = selection.select(columns, main, where)
+    others = [other.rows(chosen.rows) for other in columns if other is not main]
+    main = main.rows(chosen.rows)
+    unsettled = [other for other in others if other.number not in chosen.settled]
+
+    likely = kind or choice.role_of(main)
+    if likely not in (roles.COUNTS, roles.CUMULATIVE):
+        if likely != roles.DATES:
+            selection.check_one_system(main, unsettled)
+        selection.check_all_failures(unsettled)
+    kind = kind or choice.kind_of(main, others, decimal)
     if kind in (roles.COUNTS, roles.CUMULATIVE):
-        times = _interval_ends(main, others, time_column, clock)
-        counts = _counts(main, times, kind, decimal)
-    elif time_column:
-        raise main.error(None, f"holds {kind}; {{time_column}} is for counts")
-    elif kind == roles.GAPS:
-        times = clock.lengths(main)
-    elif kind == roles.DATES and guessed and not coverage and (days := clock.crowded_days(main)):
-        # The start of each day ends an interval too, so that quiet days stay apart.
-        times, counts = [time for day in days for time in day], [0.0, 1.0] * len(days)
+        rows, ends, described = read_intervals(
+            main, others, time_column, time_kind, clock, chosen.settled
+        )
+        if guessed:
+            ordered = [other.rows(rows) for other in others]
+            choice.check_guessed_counts(
+                main.rows(rows), ordered, kind, decimal, chosen=bool(column)
+            )
+        counts = _counts(main.rows(rows), ends, kind, decimal, chosen.failed)
+        found = _Rows(rows, ends, counts, described, max(ends, default=0.0))
+    elif time_column or time_kind:
+        raise main.error(None, f"holds {kind}; {{time_column}} and {{time_kind}} are for counts")
     else:
-        times = clock.failure_times(main, dated=kind == roles.DATES)
-    if clock.end_time is not None:
-        failure_free = clock.end_time - max([0.0, *times])
-    data = _assembled(times, counts, coverage, failure_free)
-    reading = f"Read {main.name} as {dict(_MEANINGS)[kind]}."
-    return replace(data, unit=clock.unit, notes=(reading, *clock.notes))
+        found = _failures(main, others, kind, guessed, clock, chosen.failed)
+        clock.notes += selection.cautions(main, unsettled)
+
+    last = found.last + failure_free if clock.end_time is None else clock.end_time
+    coverage = _coverage(others, decimal)
+    coverage = coverage and [coverage[row] for row in found.rows]
+    data = _assembled(found.times, found.counts, coverage, last - max([0.0, *found.times]))
+    source = (
+        main.name if main.origin.sheet is None else f"{main.name} of sheet {main.origin.sheet!r}"
+    )
+    reading = f"Read {source} as {dict(_MEANINGS)[kind]}{found.described}."
+    return replace(data, unit=clock.unit, notes=(reading, *chosen.notes, *clock.notes))
+
+
+def _failures(
+    main: Column, others: Sequence[Column], kind: str, guessed: bool, clock: Clock, failed: set[int]
+) -> _Rows:
+    """A file with a row for each failure. ``failed`` has the lines of those that count."""
+    rows, described = list(range(len(main.cells))), ""
+    if kind == roles.GAPS:
+        rows, described = _order_of_gaps(main, others, clock)
+        if len(rows) > 1 and main.cells[rows[0]].lower() in _NO_GAP:
+            rows = rows[1:]
+            clock.notes.append("The first failure has no gap, and only starts the clock.")
+        main = main.rows(rows)
+        if guessed:
+            choice.check_for_total_row(main, read_times(main, clock.decimal)[0], kind)
+        times = clock.lengths(main)
+    else:
+        scale = clock.dates(main) if kind == roles.DATES else clock.numbers(main)
+        if scale.dated and rows:
+            described = f", from {_day(min(scale.moments))} to {_day(max(scale.moments))}"
+        if scale.dated and guessed:
+            check_for_stray_date(scale)
+            if not _coverage(others, clock.decimal) and (days := clock.crowded_days(scale)):
+                # The start of each day ends an interval too, so that quiet days stay apart.
+                times = [time for day in days for time in day]
+                counts = [count for line in main.lines for count in (0.0, float(line in failed))]
+                return _Rows(rows, times, counts, described, max(times))
+        times = clock.failure_times(scale)
+    kept = [time if line in failed else -1.0 for time, line in zip(times, main.lines, strict=True)]
+    return _Rows(rows, kept, None, described, max([0.0, *times]))
+
+
+def _day(moment: float) -> str:
+    """With the month's name, so that a wrong order of day and month shows."""
+    return (datetime(1970, 1, 1) + timedelta(seconds=moment)).strftime("%d %b %Y").lstrip("0")
+
+
+def _order_of_gaps(main: Column, others: Sequence[Column], clock: Clock) -> tuple[list[int], str]:
+    """The rows from the oldest on, by the first column that tells. Many list the newest first."""
+    rows = list(range(len(main.cells)))
+    telling = (roles.TIMES, roles.DATES, roles.CUMULATIVE, roles.NUMBER, roles.COUNTS, roles.PERIOD)
+    for role in telling if len(rows) > 2 else ():
+        for column in (other for other in others if choice.role_of(other) == role):
+            orders = {tuple(_sorted(rows, places)) for places in _places(column, clock)}
+            if len(orders) > 1:  # of several readings, one in which the file is in order is right
+                orders &= {tuple(rows), tuple(rows[::-1])}
+                if len(orders) != 1:
+                    clock.dates(column) if role == roles.DATES else clock.numbers(column)
+            if len(orders) != 1:
+                continue
+            order = list(orders.pop())
+            if order == rows:
+                return rows, ""
+            # Ids are not always given out in order of time, so only a whole sequence is sorted.
+            if order == rows[::-1] or role in (roles.TIMES, roles.DATES) or _is_sequence(column):
+                return order, f", in the order of {column.name}"
+    return rows, ""
+
+
+def _places(column: Column, clock: Clock) -> list[Sequence[float]]:
+    """Each way in which a column may place the rows in time."""
+    readings: list[Sequence[float]] = []
+    role = choice.role_of(column)
+    if role == roles.DATES and clock.date_order:
+        with suppress(ReadingDoubt):
+            readings = [replace(clock, start=None, end=None).dates(column).moments]
+    elif role in (roles.PERIOD, roles.NUMBER):
+        with suppress(ReadingDoubt):
+            readings = [found.places] if (found := read_periods(column, clock.decimal)) else []
+    return [each for each in readings or choice.moments_of(column) if len(set(each)) > 1]
+
+
+def _sorted(rows: list[int], places: Sequence[float]) -> list[int]:
+    """Rows that tie keep their order, or turn round with a file that runs backwards."""
+    return sorted(rows[::-1] if places[-1] < places[0] else rows, key=places.__getitem__)
+
+
+def _is_sequence(column: Column) -> bool:
+    numbers = sorted(int(cell) for cell in column.cells if re.fullmatch("[0-9]{1,15}", cell))
+    return bool(numbers) and numbers == list(range(numbers[0], numbers[0] + len(column.cells)))
 
 
 def _assembled(
@@ -99,13 +228,17 @@ def _assembled(
     return replace(data, coverage=np.array(coverage)[rows][reached])
 
 
-def _with_times_of_day(columns: list[Column]) -> list[Column]:
+def _with_times_of_day(columns: list[Column], wanted: str | None) -> list[Column]:
     """Join a column of dates with the column of clock times after it."""
-    for dates, clock in pairwise(columns):
-        timed = clock.cells and all(map(_TIME_OF_DAY.fullmatch, clock.cells))
-        if timed and choice.role_of(dates) == roles.DATES and ":" not in dates.cells[0]:
-            cells = [" ".join(pair) for pair in zip(dates.cells, clock.cells, strict=True)]
-            return [replace(c, cells=cells) if c is dates else c for c in columns if c is not clock]
+    for days, times in pairwise(columns):
+        timed = times.cells and all(map(_TIME_OF_DAY.fullmatch, times.cells))
+        other = roles.role_of(times.heading) in (roles.GAPS, roles.LENGTH, roles.UNRELATED)
+        other |= roles.says(times.heading, rf"{roles.EFFORT}|\b(cum\w*|total|elapsed|uptime)\b")
+        dated = timed and choice.role_of(days) == roles.DATES and ":" not in days.cells[0]
+        if dated and not other and times.heading != wanted:
+            cells = [" ".join(pair) for pair in zip(days.cells, times.cells, strict=True)]
+            joined = replace(days, cells=cells)
+            return [joined if c is days else c for c in columns if c is not times]
     return columns
 
 
@@ -113,40 +246,27 @@ def _plural(unit: str | None) -> str | None:
     return unit if unit is None or " " in unit else roles.unit_of(unit) or unit
 
 
-def _oldest_first(columns: list[Column]) -> list[Column]:
-    """Turn the rows round if their numbers or dates run backwards, as trackers list them."""
-    if choice.runs_backwards(columns):
-        return [replace(c, cells=c.cells[::-1], lines=c.lines[::-1]) for c in columns]
-    return columns
-
-
-def _interval_ends(
-    main: Column, others: Sequence[Column], name: str | None, clock: Clock
+def _counts(
+    column: Column, ends: list[float], kind: str, decimal: str | None, counted: set[int]
 ) -> list[float]:
-    preferred = (roles.TIMES, roles.LENGTH, roles.CLOCK, roles.GAPS, roles.DATES, roles.PERIOD)
-    if name:
-        return clock.interval_ends(choice.named(others or [main], name))
-    if found := choice.with_role(others, *preferred, option="{time_column}"):
-        return clock.interval_ends(found)
-    clock.notes.append("Each row is one unit of time; --time-column names a column of times.")
-    return clock.lengths(replace(main, cells=["1"] * len(main.cells)))
-
-
-def _counts(column: Column, ends: list[float], kind: str, decimal: str | None) -> list[float]:
+    """The failures of each row. The rows are in order of time; ``counted`` has their lines."""
     numbers = read_numbers(column, decimal)
     for row, number in enumerate(numbers):
         if not number.is_integer() or number > 1e9:
             raise column.error(row, "is not a whole number of failures, up to 1e9")
         if number and not ends[row]:
             raise column.error(row, "is counted at time 0; give each interval's end or length")
-    counts = list(numbers)
-    if kind == roles.CUMULATIVE:
-        for before, row in pairwise(sorted(range(len(ends)), key=ends.__getitem__)):
-            counts[row] -= numbers[before]
-            if counts[row] < 0:
-                raise column.error(
-                    row, "is below the total before it; give {kind} counts if it is no total"
-                )
+    counts, before = [], 0.0
+    for row, number in enumerate(numbers):
+        if column.lines[row] not in counted:
+            counts.append(0.0)
+            continue
+        if number < before:
+            raise column.error(
+                row, "is below the total before it; give {kind} counts if it is no total"
+            )
+        counts.append(number - before)
+        before = number if kind == roles.CUMULATIVE else 0.0
     return counts
 
 

@@ -24,7 +24,7 @@ Expectation = Callable[[FailureData, Floats], Floats]
 LEVEL = 0.01  # at most about this share of true models fails each test
 # How a model can miss
 COURSE = "course"  # the rate rises or falls where the model's does not
-GAPS = "gaps"  # the gaps are more or less even than the model's
+GAPS = "gaps"  # the gaps are more uneven than the model's
 BURSTS = "bursts"  # the counts scatter more than the model's
 
 _RECENT_SHARES = (1 / 3, 1 / 10, 1 / 30)  # of the time observed
@@ -110,7 +110,9 @@ def misfit(data: FailureData, expect: Expectation, parameters: int) -> str | Non
         return COURSE
     if data.counts is None:
         low, high = chances_of_gaps(data, expect)
-        if distance_from_uniform(low, high) > max(1.4 / math.sqrt(data.failures), _SLIGHT):
+        # Gaps that are more even than the model's only make its intervals wider than they need be.
+        uneven = np.var((low + high) / 2) > 1 / 12
+        if uneven and distance_from_uniform(low, high) > max(1.4 / data.failures**0.5, _SLIGHT):
             return GAPS
     counts, means = trend.stretches(data, lambda times: expect(data, times), data.end)
     pearson, freedom = float(((counts - means) ** 2 / means).sum()), len(means) - parameters

@@ -25,7 +25,12 @@ def _document(growth: Growth) -> dict[str, Any]:
         "mission": growth.question.mission,
         "target_intensity": growth.question.target,
         "trend": growth.trend._asdict(),
-        "answer": {"basis": growth.basis, "rivals": growth.rivals, **_forecast(growth.answer)},
+        "answer": {
+            "basis": growth.basis,
+            "faults_left_basis": growth.counted_by,
+            "rivals": growth.rivals,
+            **_forecast(growth.answer),
+        },
         "warnings": words.warnings(growth),
         "check": _check(growth.check),
         "constant_rate": growth.constant and _forecast(growth.constant),

@@ -82,7 +82,7 @@ def warnings(growth: Growth) -> list[str]:
     if check.misfit:
         how = {
             agreement.COURSE: f"the rate rises or falls where that of {model} does not",
-            agreement.GAPS: f"the gaps between failures are not spread as {model} expects",
+            agreement.GAPS: f"the gaps between failures are more uneven than {model} expects",
             agreement.BURSTS: f"failures come in bursts that {model} does not explain",
         }[check.misfit]
         if check.fitting:
@@ -128,6 +128,8 @@ def basis(growth: Growth) -> str:
     if first != growth.basis:
         words += f". As {first} expects no failure ever again, the next best is used"
     words += f". The estimates are from {growth.basis}"
+    if growth.counted_by != growth.basis:
+        words += f", and faults left from {growth.counted_by}, the best that counts them"
     if growth.rivals:
         words += f"; the intervals also allow for {listing(growth.rivals, 8)}"
     return words + "."

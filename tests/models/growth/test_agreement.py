@@ -40,8 +40,9 @@ def test_a_wrong_course_and_wrong_gaps_are_told_apart():
     random = np.random.default_rng(0)
     humps = np.append(random.normal(20, 4, 100), random.normal(60, 4, 60))
     assert objections("goel-okumoto", FailureData.from_times(humps, 30))[1] == agreement.COURSE
-    clockwork = FailureData.from_times(-np.log(1 - np.arange(1, 90) / 100))
-    assert objections("goel-okumoto", clockwork)[1] == agreement.GAPS
+    times = simulate("goel-okumoto", 80, random).data.times
+    pairs = FailureData.from_times(np.append(times, times + 1e-3 * random.random(len(times))))
+    assert objections("goel-okumoto", pairs)[1] == agreement.GAPS
 
 
 @pytest.mark.parametrize("name", ["jelinski-moranda", "littlewood-verrall", "delayed-s"])

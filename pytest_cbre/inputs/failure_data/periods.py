@@ -1,0 +1,266 @@
+"""Labels of periods, such as ``Sprint 8``, ``2024-W01`` or ``Nov``, as places on a line of time."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import date
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from pytest_cbre.inputs.failure_data import headings
+from pytest_cbre.inputs.failure_data.column import Column
+from pytest_cbre.inputs.failure_data.dates import full_year, month_number
+from pytest_cbre.inputs.failure_data.doubt import ReadingDoubt
+from pytest_cbre.inputs.failure_data.numbers import read_numbers
+
+_IN_FILE_ORDER = "give {time_kind} labels if the rows are in order, oldest first"
+_LETTERS = (("w", "weeks"), ("m", "months"), ("q", "quarters"), ("h", "half-years"))
+# After so many, the numbers start again.
+_CYCLES = (("hours", 24), ("days", 28), ("weeks", 52), ("months", 12), ("quarters", 4))
+_PARTS_OF_A_YEAR = (("weeks", 53), ("months", 12), ("quarters", 4), ("half-years", 2))
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+
+class Periods(NamedTuple):
+    """Where the period of each row ends."""
+
+    places: Sequence[float]
+    unit: str | None
+    as_written: bool = False  # whether the places are the labels' own numbers
+    start: float | None = None  # of the first, where the labels give it
+
+
+class _Label(NamedTuple):
+    """The runs of digits and of letters in a label, in lower case."""
+
+    text: str
+    numbers: list[str]
+    words: list[str]
+
+
+def read_periods(column: Column, decimal: str | None) -> Periods | None:
+    """None for names that have no order. Raises ReadingDoubt for labels that have several."""
+    if "" in column.cells:
+        raise column.error(column.cells.index(""), "names no period")
+    labels = [_label(cell) for cell in column.cells]
+    if found := _ranges(labels, column.unit) or _named_months(column, labels) or _weekdays(labels):
+        return found
+    if not any(label.numbers for label in labels):
+        return None
+    first = labels[0]
+    for row, label in enumerate(labels):
+        if not label.numbers or _prefix(label) != _prefix(first):
+            raise column.error(row, f"is not labelled like the first period; {_IN_FILE_ORDER}")
+    by_letter = (dict(_LETTERS).get(word) or headings.unit_of(word) for word in first.words)
+    units = [unit for unit in by_letter if unit and not (unit == "seconds" or "fy" in first.text)]
+    units += [dict(_LETTERS)[word] for word in first.words if word in dict(_LETTERS)]
+    staged = headings.says(f"{column.heading} {' '.join(first.words)}", headings.STAGE)
+    unit = None if staged else units[0] if units else column.unit
+    sizes = {len(label.numbers) for label in labels}
+    if not staged and sizes == {2} and (found := _within_years(labels, unit)):
+        return found
+    if sizes == {1} and not (column.cells[0].startswith("-") and column.cells[0][1:].isdigit()):
+        digits = [label.numbers[0] for label in labels]
+        return _run_together(digits, unit) or _numbered(column, list(map(float, digits)), unit)
+    if staged or first.words[:1] in (["v"], ["r"], ["pi"]):
+        return _versions(column, labels)
+    if not first.words:
+        with suppress(ReadingDoubt):
+            return _numbered(column, read_numbers(column, decimal), unit)
+    raise column.error(0, f"is a period whose order is not clear; {_IN_FILE_ORDER}")
+
+
+def _label(cell: str) -> _Label:
+    text = re.sub(r"\s*\(.*\)$|(?<=\d)(st|nd|rd|th)\b", "", cell[:60].lower())
+    text = re.sub(r"^(\d+)[.,]0+$", r"\1", text)  # a whole number that pandas made a float
+    return _Label(text, re.findall(r"[0-9]{1,15}", text), re.findall(r"[^\W\d_]+", text))
+
+
+def _prefix(label: _Label) -> str:
+    """Just a letter, so that "Week 1" goes with "wk 2", but "Alpha 1" not with "Beta 1"."""
+    return label.text[0] if label.text[0].isalpha() else ""
+
+
+def _ranges(labels: Sequence[_Label], unit: str | None) -> Periods | None:
+    """Such as 0-10 and 10-20, or 1-7 and 8-14."""
+    if not all(re.fullmatch(r"\D*\d+ ?(-|\u2013|to|\.\.) ?\d+\D*", each.text) for each in labels):
+        return None
+    ranges = sorted({(float(label.numbers[0]), float(label.numbers[1])) for label in labels})
+    joints = {later[0] - earlier[1] for earlier, later in pairwise(ranges)}
+    if joints not in ({0}, {1}) or any(low > high for low, high in ranges):
+        return None
+    ends = [float(label.numbers[1]) for label in labels]
+    return Periods(ends, unit, True, ranges[0][0] - joints.pop())
+
+
+def _weekdays(labels: Sequence[_Label]) -> Periods | None:
+    days = [
+        next((i for i, day in enumerate(_WEEKDAYS) if day.startswith(label.text)), None)
+        for label in labels
+        if len(label.text) > 2
+    ]
+    known = [float(day) for day in days if day is not None]
+    if len(known) < len(labels):
+        return None
+    return Periods(_unwrapped(known, 7, 3) or known, "days")
+
+
+def _named_months(column: Column, labels: Sequence[_Label]) -> Periods | None:
+    """Nov; Nov 23, which may be a year or a day; and Nov 2023."""
+    named = [month_number(label.words[0]) if len(label.words) == 1 else None for label in labels]
+    months = [month for month in named if month]
+    if len(months) < len(labels) or {len(label.numbers) for label in labels} - {0, 1}:
+        return None
+    numbers = [label.numbers[0] for label in labels if label.numbers]
+    if len(set(numbers)) < 2 and len(numbers) in (0, len(labels)):
+        return _numbered(column, list(map(float, months)), "months")._replace(as_written=False)
+    if len(numbers) == len(labels):
+        places = _after_years(list(map(full_year, numbers)), months, 12)
+        if len(numbers[0]) == 4 or _is_dense(places):
+            return Periods(places, "months")
+        if days := _days_of_year(months, list(map(int, numbers))):
+            return Periods(days, "days")
+    raise column.error(0, f"lacks a year, so its order is not clear; {_IN_FILE_ORDER}")
+
+
+def _days_of_year(months: Sequence[int], days: Sequence[int]) -> list[float] | None:
+    """Dates with no year, which must stand in order, forwards or backwards."""
+    pairs = list(zip(months, days, strict=True))
+    leap = (2, 29) in pairs
+    try:
+        numbers = [float(date(2024 if leap else 2023, *pair).timetuple().tm_yday) for pair in pairs]
+    except (ValueError, OverflowError):
+        return None
+    return numbers if _is_monotone(numbers) else _unwrapped(numbers, 365 + leap, 92)
+
+
+def _within_years(labels: Sequence[_Label], unit: str | None) -> Periods | None:
+    """Two numbers: a year and a part of it, in either order, or else a day and a month."""
+    readings = {}
+    for reading in _readings_of_pairs(labels, unit):
+        first = min(reading.places)
+        readings[tuple(place - first for place in reading.places)] = reading
+    return next(iter(readings.values())) if len(readings) == 1 else None
+
+
+def _readings_of_pairs(labels: Sequence[_Label], unit: str | None) -> Iterator[Periods]:
+    left, right = ([label.numbers[side] for label in labels] for side in (0, 1))
+    if any(re.fullmatch(r"\d{4}\.0\d", label.text) for label in labels):
+        right = [part.ljust(2, "0") for part in right]  # a spreadsheet made 2023.10 into 2023.1
+    spelled_out = False
+    for years, parts in ((left, right), (right, left)):
+        in_full = all(re.fullmatch(r"(19|20)\d\d", year) for year in years)
+        spelled_out |= in_full
+        if in_full or all(len(year) == 2 for year in years):
+            found = _parts_of_years(list(map(full_year, years)), list(map(int, parts)), unit)
+            if found and (in_full or _is_dense(found.places)):
+                yield found
+    if not spelled_out and not labels[0].words:
+        for months, days in ((left, right), (right, left)):
+            places = _days_of_year(list(map(int, months)), list(map(int, days)))
+            steps = _steps(places or [])
+            # Weekly dates are a day out after a 29 February that none of them shows.
+            if places and steps and (_is_dense(places) or 5 < max(steps) <= min(steps) + 1):
+                yield Periods(places, "days")
+
+
+def _parts_of_years(years: Sequence[int], parts: Sequence[int], unit: str | None) -> Periods | None:
+    """Unless the unit says which parts they are, the highest number must."""
+    most = dict(_PARTS_OF_A_YEAR).get(unit or "")
+    if most is None and unit is None:
+        most = max(parts) if len(set(years)) > 1 else 53
+    if most is None or max(parts) > min(most, 53):
+        return None
+    return Periods(_after_years(years, parts, 52 if most == 53 else most), unit)
+
+
+def _after_years(years: Sequence[int], parts: Sequence[int], usual: int) -> list[float]:
+    """A year has the usual number of parts, unless the file shows it to have a week 53 or 0."""
+    seen = set(zip(years, parts, strict=True))
+    span = range(min(years), max(years) + 1)
+    sizes = (usual + ((year, usual + 1) in seen) + ((year + 1, 0) in seen) for year in span)
+    before = dict(zip(span, accumulate(sizes, initial=0), strict=False))
+    return [float(before[year] + part) for year, part in zip(years, parts, strict=True)]
+
+
+def _run_together(digits: Sequence[str], unit: str | None) -> Periods | None:
+    """202311, 20234 for a quarter, and 2311 where it is followed by 2401."""
+    for pattern in (r"((?:19|20)\d\d)([0-5]\d)", r"((?:19|20)\d\d)([1-4])", r"(\d\d)([0-5]\d)"):
+        pairs = [pair for text in digits if (pair := re.fullmatch(pattern, text))]
+        if len(pairs) == len(digits) and unit != "years":
+            years, parts = [full_year(pair[1]) for pair in pairs], [int(pair[2]) for pair in pairs]
+            found = _parts_of_years(years, parts, unit)
+            if found and len(set(years)) > 1 and (len(digits[0]) == 6 or _is_dense(found.places)):
+                return found
+    return None
+
+
+def _versions(column: Column, labels: Sequence[_Label]) -> Periods:
+    """1.9 comes before 1.10, and each is one unit of time."""
+    keys = [tuple(map(int, label.numbers)) for label in labels]
+    decimals = [float(".".join(label.numbers[:2])) for label in labels]
+    mixed = len({tuple(label.words) for label in labels}) > 1  # 2.0rc1 comes before 2.0
+    ranks = {key: float(rank) for rank, key in enumerate(sorted(set(keys)), 1)}
+    places = [ranks[key] for key in keys]
+    if not _is_monotone(places) and (mixed or (_is_monotone(decimals) and len(keys[0]) < 3)):
+        raise column.error(None, f"has versions whose order is not clear; {_IN_FILE_ORDER}")
+    return Periods(places, None)
+
+
+def _numbered(column: Column, numbers: list[float], unit: str | None) -> Periods:
+    """Plain numbers, which may start again: weeks 51, 52, 1, 2."""
+    cycle, steps = dict(_CYCLES).get(unit or ""), _steps(numbers)
+    if not _is_monotone(numbers):
+        if cycle and max(numbers) <= cycle + {"days": 3, "weeks": 1}.get(unit or "", 0):
+            found = _unwrapped(numbers, max(cycle, *numbers), max(cycle // 4, 1))
+        else:
+            # Where only the highest number shows the length of a cycle, nothing may be missing.
+            found = _unwrapped(numbers, max(numbers), 1)
+            if found and set(steps) == {1} and len(set(numbers)) == len(numbers):
+                raise column.error(
+                    None, f"starts again, or is out of order; sort the rows, or {_IN_FILE_ORDER}"
+                )
+        if found:
+            return Periods(found, unit)
+    counted = headings.says(f"{column.heading} {column.cells[0]}", r"\b(sprint|iteration)")
+    if headings.says(f"{column.heading} {column.cells[0]}", headings.STAGE) and not counted:
+        if len(set(steps)) > 1:  # builds 101, 107 and 230 are three builds
+            ranks = {number: float(rank) for rank, number in enumerate(sorted(set(numbers)), 1)}
+            return Periods([ranks[number] for number in numbers], unit)
+    elif len(steps) > 1:
+        others = sum(steps) - max(steps)
+        wraps = cycle and unit != "days" and max(numbers) <= cycle + 1 and max(steps) > cycle / 2
+        if wraps or max(steps) > max(3 * others, 20 * min(steps)):
+            ordered = sorted(set(numbers))
+            raise column.error(
+                numbers.index(ordered[steps.index(max(steps)) + 1]),
+                "lies far from the period before it; give {time_kind} ends if nothing failed in "
+                f"between, or {_IN_FILE_ORDER.removeprefix('give ')}",
+            )
+    return Periods(numbers, unit, as_written=True)
+
+
+def _unwrapped(numbers: Sequence[float], cycle: float, longest: float) -> list[float] | None:
+    """The numbers counted on through each cycle, if the rows go round it in short steps."""
+    for direction in (1, -1):
+        steps = [direction * (later - earlier) % cycle for earlier, later in pairwise(numbers)]
+        if max(steps, default=0) <= longest:
+            return list(accumulate((direction * step for step in steps), initial=numbers[0]))
+    return None
+
+
+def _steps(places: Sequence[float]) -> list[float]:
+    return [later - earlier for earlier, later in pairwise(sorted(set(places)))]
+
+
+def _is_monotone(places: Sequence[float]) -> bool:
+    return list(places) in (sorted(places), sorted(places, reverse=True))
+
+
+def _is_dense(places: Sequence[float]) -> bool:
+    """Whether the periods follow one another, with few missing."""
+    steps = _steps(places)
+    return bool(steps) and Counter(steps)[1] >= 0.6 * len(steps) and max(steps) <= 4
