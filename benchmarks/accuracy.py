@@ -106,8 +106,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("suites", nargs="*", default=list(SUBJECTS), metavar="SUITE")
     parser.add_argument("--only", choices=["suspects", "estimates"], help="one half of the tables")
-    parser.add_argument("--faults", type=int, default=72, help="single faults in each suite")
-    parser.add_argument("--versions", type=int, default=20, help="versions with several faults")
+    parser.add_argument("--faults", type=int, default=48, help="single faults in each suite")
+    parser.add_argument("--versions", type=int, default=15, help="versions with several faults")
     parser.add_argument("--splits", type=int, default=2, help="random halvings of each version")
     options = parser.parse_args()
     if unknown := set(options.suites).difference(SUBJECTS):

@@ -29,13 +29,14 @@ class Subject(NamedTuple):
     version: str
     earlier: str  # the release that real faults are taken from
     cpu_seconds: int  # after which a run is given up
+    left_out: str = ""  # a test whose ids hold the time of day
 
 
 SUBJECTS = {
     "sqlparse": Subject(RELEASES["sqlparse"], "0.4.0", 6),
     "mistune": Subject(RELEASES["mistune"], "3.0.0", 6),
     "jinja2": Subject(RELEASES["jinja2"], "3.1.3", 10),
-    "marshmallow": Subject("4.4.0", "4.0.0", 8),
+    "marshmallow": Subject("4.4.0", "4.0.0", 8, "::test_invalid_datetime_deserialization["),
 }
 
 
@@ -126,6 +127,8 @@ class Seeder:
             given_up.touch()
             return None
         run = read_runs(data)[-1]
+        if left_out := SUBJECTS[self.package].left_out:
+            run.demands = [demand for demand in run.demands if left_out not in demand.test]
         whole = not faults or {demand.test for demand in run.demands}.issuperset(self.tests)
         return run if whole and not run.interruptions else None
 

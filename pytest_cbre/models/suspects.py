@@ -19,7 +19,7 @@ docs/suspects.md says how the constants were chosen, and how well the probabilit
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -35,16 +35,13 @@ _NEGLIGIBLE_SPLIT = 0.03  # its weight, against that of the best
 class Weights(NamedTuple):
     """What each kind of evidence counts for. Prices and bonuses are in natural logarithms."""
 
-    trust: float = 0.4  # the scale of the evidence from a single failure
-    likeness: float = 0.55  # n failures count for n ** (1 - likeness) independent ones
-    size: float = 1.0  # the power of a function's lines in its chance beforehand
-    innermost: float = 4.0  # for being where the exception was raised
-    on_stack: float = 1.0  # for being anywhere in the traceback
-    named: float = 1.0  # for sharing words with the name of the failing test
-    unentered: float = 3.0  # the price of failing demands that never enter the function
-    unentered_cached: float = 1.5  # the same, for a function whose results are kept
-    further_fault: float = 1.0
-    split_trust: float = 1.5
+    trust: float = 0.5  # the scale of the evidence from a single failure
+    likeness: float = 0.6  # n failures count for n ** (1 - likeness) independent ones
+    size: float = 0.9  # the power of a function's lines in its chance beforehand
+    traceback: float = 3.0  # for raising every failure; half for calling that function, and so on
+    unentered: float = 3.0  # the price of failures that never entered the function
+    unentered_cached: float = 2.0  # the same, for a function whose results are kept
+    further_fault: float = 2.0
 
 
 @dataclass(frozen=True)
@@ -53,8 +50,7 @@ class Spectrum:
 
     entered: Sparse
     repeats: Floats  # how many demands each row stands for
-    stacks: Sparse  # a function's place in the traceback: 1 innermost, then 2, 3 and so on
-    named: Sparse  # how much of the function's name is in that of the test, up to 1
+    stacks: Sparse  # 1 for the traceback's innermost function, then 1/2, 1/3 and so on
     is_new: Bools  # by row: whether a change may have caused it
     passes: Floats  # by function, the passing demands that entered it
     all_passes: float
@@ -130,7 +126,7 @@ class _Judge:
         by_chance = _log_beta(failures, self.spectrum.all_passes).sum()
         return float(
             sum(group.evidence for group in split)
-            + self._scale(failures.sum()) * self.weights.split_trust * by_chance
+            + self._scale(failures.sum()) * by_chance
             - self.weights.further_fault * len(split)
         )
 
@@ -142,7 +138,7 @@ class _Judge:
         missed = inside < failures
         scores = self._scale(failures) * self._log_odds(inside, failures)
         scores -= missed * np.where(spectrum.cached, weights.unentered_cached, weights.unentered)
-        scores += self._hints.column_sums(repeats / failures)
+        scores += weights.traceback * spectrum.stacks.column_sums(repeats / failures)
         scores += self._priors[bool(spectrum.is_new[rows].any())]
         scores[(inside == 0) & ~spectrum.cached] = -np.inf
         chances = np.exp(scores - scores.max())
@@ -173,18 +169,6 @@ class _Judge:
 
     def _scale(self, failures: float) -> float:
         return float(self.weights.trust * failures**-self.weights.likeness)
-
-    @cached_property
-    def _hints(self) -> Sparse:
-        """What each failure's traceback and name add to a function's score."""
-        stacks, named, weights = self.spectrum.stacks, self.spectrum.named, self.weights
-        bonus = weights.on_stack + weights.innermost / stacks.values
-        return replace(
-            stacks,
-            rows=np.concatenate([stacks.rows, named.rows]),
-            columns=np.concatenate([stacks.columns, named.columns]),
-            values=np.concatenate([bonus, weights.named * named.values]),
-        )
 
     @cached_property
     def _priors(self) -> tuple[Floats, Floats]:

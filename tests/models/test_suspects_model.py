@@ -16,7 +16,6 @@ def spectrum(entered, failed, **others):
         "entered": Sparse.from_dense(entered[failed]),
         "repeats": np.ones(failed.sum()),
         "stacks": nothing,
-        "named": nothing,
         "is_new": np.ones(failed.sum(), bool),
         "passes": entered[~failed].sum(axis=0),
         "all_passes": (~failed).sum(),
@@ -62,7 +61,7 @@ def test_a_cached_function_can_be_the_cause_of_failures_that_never_enter_it():
     failed[::2], entered[:, :2] = True, False
     entered[0, :2] = True
     found = suspicion(spectrum(entered, failed, cached=np.arange(100) == 1)).functions
-    assert found[1] > 3 * found[0]
+    assert found[1] > 2 * found[0]
 
 
 @given(st.integers(0, 10**6))

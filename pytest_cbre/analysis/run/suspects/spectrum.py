@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import cache
 
 import numpy as np
 
@@ -16,8 +14,6 @@ from pytest_cbre.models.numerics.sparse import Floats, Sparse
 from pytest_cbre.models.suspects import Spectrum
 
 _ROWS_AT_A_TIME = 10_000
-_WORD = re.compile(r"[A-Z]?[a-z]{3,}|[A-Z]{3,}(?![a-z])")
-_LETTERS_COMPARED = 5  # so that "formats" and "formatter" are one word
 
 
 def spectrum_of(
@@ -40,7 +36,6 @@ def spectrum_of(
         entered=entered,
         repeats=DemandTable(failing, ()).repeats,
         stacks=_stacks(failing, names),
-        named=_named(failing, names, entered),
         is_new=np.array([entry.demand.test not in failed_before for entry in failing]),
         passes=sum(_counts(passing, names), np.zeros(len(names))),
         all_passes=sum(entry.demand.repeats for entry in passing),
@@ -67,20 +62,4 @@ def _stacks(failing: Sequence[Entry], names: Sequence[str]) -> Sparse:
         if run.functions and (name := run.functions[number].name) in column_of
     ]
     rows, columns, places = np.reshape(found, (-1, 3)).T
-    return Sparse.summed(rows, columns, places, (len(failing), len(names)))
-
-
-def _named(failing: Sequence[Entry], names: Sequence[str], entered: Sparse) -> Sparse:
-    """For each function that a test entered, the share of its name's words in the test's name."""
-
-    @cache
-    def words(text: str) -> frozenset[str]:
-        return frozenset(word[:_LETTERS_COMPARED].lower() for word in _WORD.findall(text))
-
-    of_test = [words(entry.demand.test) - {"test", "tests"} for entry in failing]
-    of_function = [words(name.partition(":")[2]) for name in names]
-    shares = [
-        len(of_test[row] & of_function[column]) / (len(of_function[column]) or 1)
-        for row, column in zip(entered.rows.tolist(), entered.columns.tolist(), strict=True)
-    ]
-    return Sparse(entered.rows, entered.columns, np.array(shares), entered.shape)
+    return Sparse.summed(rows, columns, 1 / places, (len(failing), len(names)))
