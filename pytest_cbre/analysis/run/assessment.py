@@ -103,6 +103,7 @@ class Cbsst:
     k: int
     effective_demands: float
     effective_failures: float
+    worth: float  # the fair sample that would show as much; more than those, under a profile
     untested_share: float
     sequential: bool
     limited_by: Place | None

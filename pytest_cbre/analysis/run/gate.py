@@ -62,7 +62,7 @@ def apply_gate(
     reached = threshold is None or (value is not None and value >= threshold)
     more = None
     if value is not None and threshold is not None and not reached and threshold < 1:
-        more = bounds.sample.more_for(bounds.sample.required(bounds.chosen, 1 - threshold))
+        more = bounds.sample.tests_for(bounds.chosen, 1 - threshold)
     passed = reached and not obstacles and all(verdict.passed for verdict in by_component.values())
     return Gate(threshold, value, passed, obstacles, by_component, more)
 

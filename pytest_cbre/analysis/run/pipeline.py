@@ -106,8 +106,8 @@ class Analysis:
         components = suspected_first(components, suspects)
         functions = function_results(selection)
         cbsst = cbsst_result(bounds, curve=thorough)
-        required = cbsst.chosen.required
-        profile = profile_result(bounds, required)
+        level = bounds.sample.level_for(bounds.chosen, settings.target_pfd)
+        profile = profile_result(bounds, level)
 
         estimate = markov = what_if = None
         dead_ends = []
@@ -154,7 +154,7 @@ class Analysis:
             recorded_demands=pool.use.recorded_demands,
             pools=headline.results(),
             retired=dict(sorted(selection.retired.items())),
-            plan=plan_tests(bounds, required, budget),
+            plan=plan_tests(bounds, level, budget),
             state=state_advice(selection, bounds),
             intensity=intensity_result(pool, warnings),
             what_if=what_if,

@@ -47,7 +47,9 @@ def wilson_half_width(failures: int, demands: int, z: float) -> float:
     return z * spread / (demands + z * z)
 
 
-def increasing_root(function: Callable[[float], float], start: float) -> float:
+def increasing_root(
+    function: Callable[[float], float], start: float, precision: float = 1e-13
+) -> float:
     """Where an increasing function of a positive number reaches zero, never short of it."""
     low = high = start
     at_low = at_high = function(start)
@@ -60,7 +62,7 @@ def increasing_root(function: Callable[[float], float], start: float) -> float:
     moved = 0
     # The Illinois form of false position: halving the value at a stuck end makes both converge.
     for _ in range(200):
-        if high - low <= 1e-13 * high:
+        if high - low <= precision * high:
             break
         middle = high - at_high * (high - low) / (at_high - at_low)
         if not low < middle < high:

@@ -28,8 +28,8 @@ def element_count(designs: Iterable[tuple[bool, int | None]]) -> int:
 class BoundFormula(ABC):
     """Turns counts into a bound on the pfd, and a target back into counts.
 
-    Every bound goes through ``pfd`` and every required count through ``required``, so a correction
-    that holds for both kinds belongs in those two. A ``sequential`` bound spreads the risk over
+    Every bound goes through ``corrected`` and every required count through ``required``, so a
+    correction that holds for all belongs in those two. A ``sequential`` bound spreads the risk over
     every count of failures, and so holds however often one looks.
 
     Tests see only the failures that they notice. If they notice at least the share ``detection``
@@ -47,10 +47,13 @@ class BoundFormula(ABC):
         return self.risk / ((failures + 1) * (failures + 2)) if self.sequential else self.risk
 
     def pfd(self, failures: float, demands: float, untested_share: float = 0.0) -> float:
+        return self.corrected(self._limit(failures, demands), untested_share)
+
+    def corrected(self, noticed_pfd: float, untested_share: float) -> float:
         """The share of use that no demand speaks for is taken to fail."""
         if not self.detection:
             return 1.0
-        return min(1.0, untested_share + self._limit(failures, demands) / self.detection)
+        return min(1.0, untested_share + noticed_pfd / self.detection)
 
     def required(self, failures: float, target_pfd: float) -> int:
         """The fewest demands, ``failures`` among them, that show the target.

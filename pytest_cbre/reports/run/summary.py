@@ -138,7 +138,7 @@ def _worth(assessment: Assessment) -> str:
             use = f"the {counted(assessment.recorded_demands, 'recorded demand')}"
         sentences.append(
             f"For {use}, the evidence is worth "
-            f"{counted(int(cbsst.effective_demands), unit(assessment))}, "
+            f"{counted(int(cbsst.worth + 1e-6), unit(assessment))}, "
             f"limited by {place_name(cbsst.limited_by)}."
         )
     if cbsst.untested_share:

@@ -16,7 +16,7 @@ def in_subdomains(sizes, failures=(0, 0, 0), paths="abc"):
     ]
 
 
-@pytest.mark.parametrize(("failures", "bound"), [((0, 0, 0), 0.0317221), ((1, 0, 6), 0.0464609)])
+@pytest.mark.parametrize(("failures", "bound"), [((0, 0, 0), 0.0315052), ((1, 0, 6), 0.0464609)])
 def test_the_reference_design(failures, bound):
     cbsst = assessed(in_subdomains((100, 300, 600), failures), profile=PROFILE).cbsst
     assert cbsst.effective_demands == pytest.approx(142.857, abs=1e-3)
@@ -45,7 +45,7 @@ def test_the_tests_that_are_asked_for_reach_the_target_and_fewer_do_not(failures
 def test_a_budget_goes_where_it_raises_the_bound():
     plan = assessed(in_subdomains((100, 10, 600)), profile=PROFILE, budget=80).plan
     assert {place.subdomain: tests for place, tests in plan.places} == {"x": 40, "y": 40}
-    assert plan.lower == pytest.approx(0.01 ** (1 / 200))
+    assert plan.lower == assessed(in_subdomains((140, 50, 600)), profile=PROFILE).lower
 
 
 def test_with_no_profile_a_budget_levels_the_components():
@@ -159,3 +159,13 @@ def test_statistical_tests_combine_through_the_profile():
         *draws("b", 200, name="two", subdomain="y"),
     ]
     assert assessed(demands, profile={"x": 1, "y": 1}).cbsst.effective_demands == 400
+
+
+def test_a_small_subdomain_with_one_test_costs_no_more_than_its_weight():
+    tests = [*cases("a", 1000, subdomain="x", name="x"), *cases("b", 1, subdomain="y", name="y")]
+    options = {"profile": {"x": 95, "y": 5}, "target_pfd": 0.05, "fail_under": 0.96}
+    assessment = assessed(tests, **options)
+    assert assessment.lower == pytest.approx(1 - 0.049660, abs=1e-6)
+    assert assessment.chosen.more == assessment.profile.subdomains["y"].more_demands == 0
+    assert assessment.gate.more_demands == 2  # 0.05 * (1 - 0.01 ** (1 / 3)) is 0.039
+    assert assessment.cbsst.worth == pytest.approx(90.4, abs=0.1)

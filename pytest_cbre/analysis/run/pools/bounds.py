@@ -78,8 +78,9 @@ class SystemBound:
         return self.sample.pfd_bound(self.chosen)
 
     def result(self, formula: BoundFormula) -> BoundResult:
-        required = self.sample.required(formula, self.pool.settings.target_pfd)
-        return BoundResult(self.sample.pfd_bound(formula), required, self.sample.more_for(required))
+        sample, target = self.sample, self.pool.settings.target_pfd
+        required, more = sample.required(formula, target), sample.tests_for(formula, target)
+        return BoundResult(sample.pfd_bound(formula), required, more)
 
 
 @dataclass(frozen=True)

@@ -27,13 +27,14 @@ def cbsst_result(bounds: SystemBound, *, curve: bool) -> Cbsst:
         sizes = np.geomspace(max(sample.demands, 1), most, _POINTS_ON_THE_CURVE).tolist()
         # May's bound takes long to find for a large k.
         sizes = sizes[:: 1 if chosen.k <= 10 else 4]
-        points = [(sample.more_for(size), _lower_at(bounds, size)) for size in sizes]
+        points = [(sample.more_for(size), 1 - sample.pfd_bound_at(chosen, size)) for size in sizes]
     classical, may = bounds.rule.classical(bounds.k), bounds.rule.may(bounds.k, bounds.failures)
     results = {formula: bounds.result(formula) for formula in (classical, may) if formula}
     return Cbsst(
         k=bounds.k,
         effective_demands=sample.demands,
         effective_failures=sample.failures,
+        worth=sample.worth_under(chosen),
         untested_share=min(sample.untested_share, 1),
         sequential=bounds.pool.sequential,
         limited_by=None if place == Place(None, None) else place,
@@ -42,28 +43,22 @@ def cbsst_result(bounds: SystemBound, *, curve: bool) -> Cbsst:
         may_obstacle=may_obstacle(bounds.k, bounds.failures),
         chosen=results[chosen],
         required_if_stateless=sample.required(replace(chosen, k=1), target),
-        more_if_fixed=sample.more_for(chosen.required(0, target)),
+        more_if_fixed=sample.without_failures().tests_for(chosen, target),
         curve=points,
     )
 
 
-def _lower_at(bounds: SystemBound, effective_demands: float, untested_share: float = 0.0) -> float:
-    if not effective_demands:
-        return 0.0
-    failures = bounds.sample.failures_at(effective_demands)
-    return 1 - bounds.chosen.pfd(failures, effective_demands, untested_share)
-
-
-def plan_tests(bounds: SystemBound, required: int, budget: int | None) -> Plan:
-    """For the budget, or with none for the ``required`` effective demands."""
+def plan_tests(bounds: SystemBound, level: int, budget: int | None) -> Plan:
+    """For the budget, or with none for bringing every supply to that ``level``."""
     sample = bounds.sample
-    size = required if budget is None else sample.reach(budget)
-    lower = _lower_at(bounds, size)
+    size = level if budget is None else sample.reach(budget)
+    lower = 1 - sample.pfd_bound_at(bounds.chosen, size)
     if budget and sample.untested_share:
-        # A few tests of what is untested would limit the whole sample, and so lower the bound.
+        # A few tests of what is untested may limit the whole sample, and so lower the bound.
         tested = replace(sample, supplies=[supply for supply in sample.supplies if supply.demands])
         other = tested.reach(budget) if tested.demands else 0.0
-        if (without := _lower_at(bounds, other, sample.untested_share)) > lower:
+        without = 1 - tested.pfd_bound_at(bounds.chosen, other, sample.untested_share)
+        if without > lower:
             sample, size, lower = tested, other, without
     tests = sample.more_for(size)
     places = [
@@ -93,7 +88,7 @@ def _for_weakest_components(pool: Pool, budget: int) -> list[tuple[Place, int]]:
     return [(Place(None, name), more) for name, more in zip(names, needs(high), strict=True)]
 
 
-def profile_result(bounds: SystemBound, required: int) -> Profile | None:
+def profile_result(bounds: SystemBound, level: int) -> Profile | None:
     pool, tested = bounds.pool, bounds.pool.tested
     subdomains = {}
     for number, (name, weight) in enumerate(pool.use.strata.items()):
@@ -102,7 +97,7 @@ def profile_result(bounds: SystemBound, required: int) -> Profile | None:
         repeats = tested.repeats * (pool.use.tested_strata == number)
         own = Sample([supply for supply in bounds.sample.supplies if supply.subdomain == name])
         subdomains[name] = SubdomainResult(
-            weight, int(repeats.sum()), int(repeats @ tested.failed), own.more_for(required)
+            weight, int(repeats.sum()), int(repeats @ tested.failed), own.more_for(level)
         )
 
     def tests(rows: Bools) -> list[str]:
