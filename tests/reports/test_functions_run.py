@@ -174,7 +174,7 @@ def test_hidden_code_is_a_warning(suite):
     suite.passing(30, "pass", "test_fast.py")
     compiled, generated, uncounted = suite.report()["warnings"]
     assert compiled.startswith("Compiled code cannot be traced: shop._fast. ")
-    assert "exec by shop.a:call" in generated
+    assert "Most tests enter shop.a:call, where exec" in generated
     assert uncounted.startswith("75% of the tests are not counted")
     assert "test_fast.py (30). They probably run the compiled code." in uncounted
 

@@ -39,7 +39,11 @@ class Panel:
     facts: Sequence[tuple[str, str]] = ()  # labels and their values
     commands: Sequence[str] = ()
     flags: Mapping[str, str] = field(default_factory=dict)  # by a row's first cell
+    inner: Mapping[str, Panel] = field(default_factory=dict)  # what a row opens into, likewise
+    places: Sequence[tuple[str, str]] = ()  # in the code, each with what is said of it
+    folded: Mapping[str, Sequence[str]] = field(default_factory=dict)  # lists, by their headings
     wide: bool = False
+    narrow: bool = False  # one of three in a row
     alarming: bool = False
 
 

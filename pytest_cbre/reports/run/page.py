@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from pytest_cbre.analysis.run.assessment import Assessment, ComponentResult
 from pytest_cbre.reports.figures import panels
+from pytest_cbre.reports.html.arrangement import arranged
 from pytest_cbre.reports.html.bars import MOST_BARS, bars_left_out
 from pytest_cbre.reports.html.graph import Node, build_graph
 from pytest_cbre.reports.html.graph_layout import Edge
@@ -16,11 +17,14 @@ from pytest_cbre.reports.layout import at_least, estimate, interval, percent, sh
 from pytest_cbre.reports.run import details, plots, summary
 from pytest_cbre.reports.run.topics import components, counting, first_look, models
 from pytest_cbre.reports.run.topics.change import change_section
+from pytest_cbre.reports.run.topics.functions import function_table
 from pytest_cbre.reports.sections import Section
 from pytest_cbre.text import counted
 
 _MOST_NAMES = 40
-_MOST_FINDINGS = 9
+_MOST_FINDINGS = 8
+_MOST_LEADING_ROWS = 10
+_MOST_FOLDED_NAMES = 1000
 
 
 def render(assessment: Assessment) -> str:
@@ -35,7 +39,7 @@ def _page(assessment: Assessment) -> Page:
     return Page(
         f"Component reliability of {package}" if package else "Component reliability",
         [*answer, *summary.best_improvement(assessment)],
-        [panel for panel in _panels(assessment) if panel],
+        arranged(panel for panel in _panels(assessment) if panel),
         summary.ASSUMPTION if assessment.demands.total else "",
         alert,
         Verdict(gate.passed, summary.gate_lines(gate)) if gate else None,
@@ -45,11 +49,11 @@ def _page(assessment: Assessment) -> Page:
 def _panels(assessment: Assessment) -> Iterator[Panel | None]:
     if assessment.change:
         yield Panel(change_section(assessment.change, _MOST_NAMES), wide=True)
-    for section in details.leading_sections(assessment, _MOST_NAMES):
+    for section in details.leading_sections(assessment, _MOST_LEADING_ROWS):
         yield Panel(section.under_its_title(), wide=True)
     if assessment.demands.total:
         yield _first_look(assessment)
-        yield _components(assessment)
+        yield from _components(assessment)
         yield _architecture(assessment)
     if plot := plots.bound_plot(assessment):
         meaning = f"The bound if every further {summary.unit(assessment)} passes, and goes where "
@@ -69,14 +73,23 @@ def _panels(assessment: Assessment) -> Iterator[Panel | None]:
     yield panels.intensity_panel(assessment.intensity)
     if commands := [pool.replay for pool in assessment.pools if pool.replay]:
         yield Panel(Section("Replay a failed demand"), commands=commands, wide=True)
-    if notes := counting.count_notes(assessment):
-        yield Panel(Section("What was counted", notes))
+    yield _counted(assessment)
     yield warning_panel(assessment.warnings)
+
+
+def _counted(assessment: Assessment) -> Panel | None:
+    folded = {}
+    for heading, names in counting.named_lists(assessment).items():
+        more = len(names) - _MOST_FOLDED_NAMES
+        shown = [*names[:_MOST_FOLDED_NAMES], f"and {more:,} more"] if more > 0 else names
+        folded[f"{heading} ({len(names):,})"] = shown
+    notes = counting.count_notes(assessment)
+    return Panel(Section("What was counted", notes), folded=folded, wide=True) if notes else None
 
 
 def _gains(assessment: Assessment) -> Panel | None:
     cbre, markov = assessment.cbre, assessment.markov
-    if not (cbre and markov and markov.if_perfect):
+    if not (cbre and markov and markov.if_perfect and summary.best_improvement(assessment)):
         return None
     now = estimate(cbre.reliability)
     ranked = sorted(cbre.if_perfect.items(), key=lambda pair: -pair[1])
@@ -87,7 +100,8 @@ def _gains(assessment: Assessment) -> Panel | None:
     ]
     meaning = f"The system's estimate, now {now}, if one component never failed."
     section = Section("What to improve", [meaning], ["Component", "Path-based", "Markov"], rows)
-    return Panel(section) if rows else None
+    # The answer at the top has given the first row.
+    return Panel(section) if len(rows) > 1 else None
 
 
 def _further(assessment: Assessment) -> Iterator[Panel]:
@@ -147,12 +161,13 @@ def _architecture(assessment: Assessment) -> Panel | None:
 
 def _first_look(assessment: Assessment) -> Panel | None:
     look = first_look.first_look(assessment, _MOST_FINDINGS)
-    facts = [(place, f"{text} {detail}".rstrip()) for place, text, detail in look.findings]
+    places = [(place, f"{text} {detail}".rstrip()) for place, text, detail in look.findings]
     more = [f"And {look.left_out:,} more."] if look.left_out else []
-    return Panel(Section(first_look.TITLE, after=more), facts=facts, wide=True) if facts else None
+    section = Section(first_look.TITLE, after=more)
+    return Panel(section, places=places, wide=True) if places else None
 
 
-def _components(assessment: Assessment) -> Panel | None:
+def _components(assessment: Assessment) -> Iterator[Panel]:
     names = components.listed_components(assessment, every=True)
     listed = [assessment.components[name] for name in names]
     shared = components.component_columns(assessment, names, visits=True)
@@ -166,14 +181,28 @@ def _components(assessment: Assessment) -> Panel | None:
         "Share of use": [share(component.use_share) for component in listed],
     }
     section = components.component_table(assessment, names, columns, _MOST_NAMES)
+    by_component = assessment.functions.by_component if assessment.functions else {}
+    if not section.rows:
+        # With no rows to open, the functions stand by themselves.
+        functions = [function for group in by_component.values() for function in group]
+        table, flags = function_table(assessment, functions)
+        notes = [*section.before, *section.after]
+        if functions:
+            yield Panel(table._replace(after=[*table.after, *notes]), flags=flags, wide=True)
+        elif notes:
+            yield Panel(section, wide=True)
+        return
+    inner, flags = {}, {}
+    for name, component, (label, *_) in zip(names, listed, section.rows, strict=True):
+        if name in by_component:
+            table, marks = function_table(assessment, by_component[name])
+            inner[label] = Panel(table, flags=marks)
+        if component.mostly_unexecuted:
+            flags[label] = "mostly unexecuted"
     meaning = (
         "“At least” is a bound from the counts alone, and “More tests” is what it needs to reach "
-        "the target. Reliability and its interval come from a fit that shares out the blame."
+        "the target. The interval, and any estimate, come from a fit that shares out the blame."
     )
-    section = section._replace(after=[*([meaning] if section.rows else []), *section.after])
-    flags = {
-        components.label(assessment, name): "mostly unexecuted"
-        for name, component in assessment.components.items()
-        if component.mostly_unexecuted
-    }
-    return Panel(section, flags=flags, wide=True) if section.rows or section.after else None
+    before = ["Click a component to see its functions."] if inner else []
+    section = section._replace(before=before, after=[meaning, *section.after])
+    yield Panel(section, flags=flags, inner=inner, wide=True)

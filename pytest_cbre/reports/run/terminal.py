@@ -30,7 +30,7 @@ def render(assessment: Assessment, *, verbose: bool = False, width: int = WIDTH)
         return section_lines(section, rows, width)
 
     closing = [
-        *counting.count_notes(assessment, hint="" if verbose else "-v names them."),
+        *counting.count_notes(assessment, hint="" if verbose else "See -v."),
         *(f"Warning: {warning}" for warning in assessment.warnings),
         *([summary.ASSUMPTION] if has_figures else []),
     ]

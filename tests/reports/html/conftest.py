@@ -1,5 +1,6 @@
 """Pages that several tests read, and a way to look into them."""
 
+from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree.ElementTree import TreeBuilder
 
@@ -11,10 +12,12 @@ from synthetic.runs import assessed, cases, recording_of, run_of
 from pytest_cbre import Model
 from pytest_cbre.analysis.growth.answer import analyse_growth
 from pytest_cbre.analysis.growth.result import GrowthOptions
+from pytest_cbre.evidence.records import FunctionInfo
 from pytest_cbre.models.growth.data import FailureData
 from pytest_cbre.reports.design import page as model
 from pytest_cbre.reports.growth import page as growth
 from pytest_cbre.reports.run import page as assessment
+from pytest_cbre.tracing.trace import Trace
 
 AWKWARD_NAMES = (
     "</title></svg><script>window.ran = 1</script>",
@@ -54,11 +57,14 @@ class Document(HTMLParser):
 
     def table(self, section):
         """Each row by its name, as a mapping from headings to cells."""
-        header = self.texts(".//thead//th", section)
-        rows = self.sections[section].findall(".//tbody/tr")
+        return self.rows(self.sections[section].find(".//table"))
+
+    def rows(self, table):
+        header = [cell.text for cell in table.findall("thead/tr/th")]
         return {
-            row[0].text.strip(): dict(zip(header, (cell.text for cell in row), strict=True))
-            for row in rows
+            next(row[0].itertext()).strip(): dict(zip(header, (c.text for c in row), strict=True))
+            for row in table.findall("tbody/tr")
+            if row.get("class") != "inner"
         }
 
     def alternative(self, section):
@@ -106,6 +112,27 @@ def red():
 @pytest.fixture(scope="session")
 def awkward_names():
     return AWKWARD_NAMES
+
+
+@pytest.fixture(scope="session")
+def run_with_functions():
+    """Each component has a function that its tests enter, and a longer one that none does."""
+    tests = cases("ab", 90) + cases("ac", 10, failed=2) + cases("d", 3)
+    functions = [
+        FunctionInfo(f"{name}:{qualname}", number, f"src/{name}.py", line, line)
+        for number, name in enumerate("abcd")
+        for qualname, line in (("used", 1), (AWKWARD_NAMES[number], 9))
+    ]
+    for place, test in enumerate(tests):
+        entered = Trace.pack({}, (), functions=[2 * number for number in test.trace.visits()])
+        tests[place] = test._replace(trace=test.trace._replace(functions=entered.functions))
+    skipped = tests[0]._replace(test=AWKWARD_NAMES[0], outcome="skipped", trace=Trace())
+    return replace(run_of([*tests, skipped]), functions=functions)
+
+
+@pytest.fixture(scope="session")
+def opening(run_with_functions):
+    return Document(assessment.render(assessed(run_with_functions, thorough=True)))
 
 
 @pytest.fixture(scope="session")

@@ -76,7 +76,7 @@ def show(browser, tmp_path):
 
 
 @pytest.mark.parametrize("width", [375, 1200])
-@pytest.mark.parametrize("name", ["green", "red", "crowded", "modelled", "grown"])
+@pytest.mark.parametrize("name", ["green", "red", "opening", "crowded", "modelled", "grown"])
 def test_a_page_loads_alone_and_fits(browser, show, request, name, width):
     address = show(request.getfixturevalue(name), width)
     assert browser.get_log("browser") == []  # a script's error, or a request that was blocked
@@ -99,7 +99,8 @@ def column(browser, heading):
     script = """
     const table = document.querySelector("table");
     const place = [...table.rows[0].cells].findIndex((cell) => cell.textContent === arguments[0]);
-    return [...table.tBodies[0].rows].map((row) => row.cells[place].textContent);
+    return [...table.tBodies[0].rows].filter((row) => !row.matches(".inner"))
+      .map((row) => row.cells[place].textContent);
     """
     return browser.execute_script(script, heading)
 
@@ -117,6 +118,36 @@ def test_sorting(browser, show, green):
     assert column(browser, "Component") == ["a", "b", "c", "d"]
     (marked,) = browser.find_elements(CSS, "[aria-sort]")
     assert (marked.text, marked.get_attribute("aria-sort")) == ("Tests", "descending")
+
+
+def test_a_component_opens_into_its_functions_and_keeps_them_when_sorted(browser, show, opening):
+    def shown():
+        cells = browser.find_elements(CSS, ".inner tbody th")
+        return [cell.text for cell in cells if cell.is_displayed() and "used" in cell.text]
+
+    show(opening, 375)
+    assert shown() == []
+    summary = browser.find_element("xpath", "//summary[.='b']")
+    summary.click()
+    browser.find_element("xpath", "//th/button[.='Component']").click()
+    assert shown() == ["src/b.py:1 used"]
+    page = "document.documentElement"
+    assert browser.execute_script(f"return {page}.scrollWidth <= {page}.clientWidth")
+    summary.click()
+    assert shown() == []
+
+
+@pytest.mark.parametrize("name", ["green", "red", "opening"])
+def test_no_panel_is_mostly_blank(browser, show, request, name):
+    show(request.getfixturevalue(name))
+    script = """
+    return [...document.querySelectorAll("section")].filter((section) => {
+      const box = section.getBoundingClientRect();
+      const ends = [...section.children].map((child) => child.getBoundingClientRect().bottom);
+      return Math.max(...ends) - box.top < 0.5 * box.height;
+    }).map((section) => section.firstElementChild.textContent);
+    """
+    assert browser.execute_script(script) == []
 
 
 def test_missing_figures_sort_last(browser, show, green, read):

@@ -138,11 +138,35 @@ def test_any_shared_section_is_shown(read, green_run, monkeypatch):
     assert page.table("New") == {"x": {"Name": "x", "Count": "1"}}
 
 
-def test_what_to_improve_lists_only_what_would_help(red, green, awkward_names):
-    gains = red.table("What to improve")
-    assert list(gains) == [printable(awkward_names[3])]
-    assert [row["Path-based"] for row in gains.values()] == ["1.0000"]
-    assert "What to improve" not in green.sections
+def test_what_to_improve_lists_only_what_would_help(read, red, green):
+    tests = cases("a", 50, failed=9) + cases("b", 50, failed=1) + cases("c", 100)
+    gains = read(render(assessed(tests, thorough=True))).table("What to improve")
+    assert {name: row["Path-based"] for name, row in gains.items()} == {
+        "a": "0.9950",
+        "b": "0.9550",
+    }
+    assert "What to improve" not in {**green.sections, **red.sections}
+
+
+def test_a_component_holds_its_functions(opening, awkward_names):
+    inner = opening.sections["Components"].findall(".//tr[@class='inner']//table")
+    by_component = dict(zip(opening.table("Components"), map(opening.rows, inner), strict=True))
+    used, unused = by_component["c"].items()
+    assert used[0] == "src/c.py:1 used"
+    assert (used[1]["Tests"], used[1]["Failed"], used[1]["Lines"]) == ("10", "2", "1")
+    assert (unused[0], unused[1]["Tests"]) == (f"src/c.py:9 {awkward_names[2]}", "0")
+    assert opening.texts(".//mark", "Components") == ["never ran"] * 4
+    assert opening.texts(".//dt", "Look at first") == [f"src/{name}.py:9" for name in "abcd"]
+    assert opening.texts(".//li", "What was counted") == [awkward_names[0]]
+
+
+def test_the_only_component_shows_its_functions_at_once(read, run_with_functions):
+    run = run_with_functions
+    alone = replace(run, demands=run.demands[-4:-1])
+    alone.functions = [f if f.component == 3 else f._replace(component=-1) for f in run.functions]
+    page = read(render(assessed(alone, thorough=True)))
+    assert page.table("Functions")["src/d.py:1 used"]["Tests"] == "3"
+    assert "Components" not in page.sections
 
 
 def test_an_estimate_of_one_is_labelled_with_its_bound(red, awkward_names):

@@ -26,24 +26,25 @@ def blind_spots(selection: Selection, functions: FunctionResults | None) -> Iter
     if compiled := selection.latest.compiled:
         yield (
             f"Compiled code cannot be traced: {listing(compiled, 3)}. A test that runs nothing "
-            "else is not counted if it passes."
+            "else is not counted, and Python code that it stands in for seems never to run."
         )
     yield from _generated_code(selection, functions)
     yield from _uncounted_tests(selection)
 
 
 def _generated_code(selection: Selection, functions: FunctionResults | None) -> Iterator[str]:
+    """Entering a function that calls ``exec`` is only a sign, so it must be a common one."""
     everything = sum(demand.repeats for demand, _ in selection.live)
     makers = {one.name for one in selection.latest.functions or () if records.EXECS in one.traits}
     busy = [
         function.name
         for function in (functions.functions if functions else ())
-        if function.name in makers and function.demands >= max(_LARGE_SHARE * everything, 1)
+        if function.name in makers and function.demands >= max(everything / 2, 1)
     ]
     if busy:
         yield (
-            f"Many tests run code that is generated, and given to exec by {listing(busy, 2)}. "
-            "Its functions are in no count, and its failures may be blamed on their callers."
+            f"Most tests enter {listing(busy, 2)}, where exec runs generated code. That code is in "
+            "no count of functions, and is never a suspect."
         )
 
 

@@ -11,7 +11,8 @@ function sortRows(body, rows, column, direction) {
   const words = new Intl.Collator("en", { numeric: true });
   const keyed = rows.map((row) => {
     const text = row.cells[column].textContent;
-    return { row, text, number: column ? numberIn(text) : NaN };
+    const inner = row.nextElementSibling?.matches(".inner") ? [row.nextElementSibling] : [];
+    return { row, inner, text, number: column ? numberIn(text) : NaN };
   });
   keyed.sort((a, b) => {
     const [aMissing, bMissing] = [Number.isNaN(a.number), Number.isNaN(b.number)];
@@ -20,12 +21,12 @@ function sortRows(body, rows, column, direction) {
     return direction * ((a.number > b.number) - (a.number < b.number));
   });
   body.replaceChildren();
-  for (const { row } of keyed) body.append(row);
+  for (const { row, inner } of keyed) body.append(row, ...inner);
 }
 
 function makeSortable(table) {
   const body = table.tBodies[0];
-  const rows = [...body.rows];
+  const rows = [...body.rows].filter((row) => !row.matches(".inner"));
   const headings = [...table.tHead.rows[0].cells];
   if (rows.length < 2) return;
   for (const heading of headings.filter((each) => each.textContent)) {
@@ -64,6 +65,7 @@ function markIfCut(box) {
   const mark = () => box.classList.toggle("cut", hidden() > 1);
   mark();
   addEventListener("resize", mark);
+  box.addEventListener("toggle", mark, true);
 }
 
 document.querySelectorAll("table").forEach(makeSortable);

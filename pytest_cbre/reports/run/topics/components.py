@@ -34,14 +34,14 @@ def listed_components(assessment: Assessment, *, every: bool) -> list[str]:
     listed = [name for name, component in components.items() if is_listed(component)]
     if functions is None:
         return listed
-    unentered = [name for name in _unentered(assessment) if name not in listed]
+    unentered = [name for name in _unentered(assessment) if not is_listed(components[name])]
     if every or len(unentered) <= _MOST_UNENTERED_ROWS:
         listed = unentered + listed
     blamed = [name for name in listed if components[name].reliability not in (None, 1)]
     if assessment.suspects:
         blamed = [name for name in listed if components[name].failed or name in blamed]
-    others = [name for name in listed if name not in blamed]
-    return blamed + sorted(others, key=lambda name: -functions.count(name).not_entered)
+    listed.sort(key=lambda name: -functions.count(name).not_entered)
+    return list(dict.fromkeys([*blamed, *listed]))
 
 
 def component_columns(assessment: Assessment, names: Sequence[str], *, visits: bool) -> Columns:
