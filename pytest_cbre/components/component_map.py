@@ -88,6 +88,8 @@ class ComponentMap:
         filename = code.co_filename
         placement = self._by_filename.get(filename) or self.placement_of(filename)
         if placement is not _NOWHERE:
+            if self._is_loose_expression(code, placement):
+                return NO_COMPONENT
             if placement.spans:
                 return placement.component_at(code.co_firstlineno)
             return placement.component
@@ -102,6 +104,19 @@ class ComponentMap:
             if _is_method(code, name, globals):
                 return component
         return placement.component
+
+    def _is_loose_expression(self, code: CodeType, placement: Placement) -> bool:
+        """A generator expression, type alias or type bound in the body of a module or class.
+
+        Python runs each as a function, but the source has no ``def`` or ``lambda`` there.
+        """
+        return (
+            self.function_count > 0
+            and placement.module != ""
+            and code.co_name != "<lambda>"
+            and code.co_varnames[: code.co_argcount] in ((), (".0",), (".format",))
+            and placement.function_at(code.co_firstlineno) == NO_FUNCTION
+        )
 
     def resolve_function(self, code: CodeType) -> int:
         """The number of a component's function. Generated code and loose lambdas have none."""
@@ -171,6 +186,18 @@ class ComponentMap:
         names, files, folders, test_patterns = json.loads(text)
         placements = {path: Placement(*fields) for path, fields in files.items()}
         return cls(names, placements, folders, test_patterns)
+
+    def with_copy(self, root: str, copy: str) -> ComponentMap:
+        """The same map for a process that may find the project's files under ``copy`` too."""
+        root, copy = os.path.join(root, ""), os.path.join(copy, "")
+
+        def doubled(by_path: Mapping[str, Any]) -> dict[str, Any]:
+            inside = (path for path in by_path if path.startswith(root))
+            return {copy + path.removeprefix(root): by_path[path] for path in inside} | {**by_path}
+
+        return ComponentMap(
+            self.names, doubled(self.placements), doubled(self._folders), self._test_patterns
+        )
 
     def _place(self, filename: str) -> Placement:
         is_absolute = filename.startswith(("/", "\\")) or filename[1:2] == ":"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import pytest
 
-from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.components.discovery import discover
 from pytest_cbre.errors import CbreError
 from pytest_cbre.session.collection import CollectionWatcher
@@ -13,6 +12,7 @@ from pytest_cbre.session.controller.preparation import prepare
 from pytest_cbre.session.line_coverage import LineCoverage, pytest_cov_is_running
 from pytest_cbre.session.options import read_options, read_settings, session_seed
 from pytest_cbre.session.statistical.hooks import PLUGIN_NAME, StatisticalTests, run_untraced
+from pytest_cbre.session.worker.elsewhere import components_in_worker
 from pytest_cbre.session.worker.observer import Observer
 from pytest_cbre.session.worker.probe import Probe
 from pytest_cbre.text import printable
@@ -53,7 +53,7 @@ def _register(config: pytest.Config) -> None:
         components = discover(config.rootpath, settings, config.getini("python_files"))
         prepared = prepare(config, options, settings, components, seed)
     else:
-        components = ComponentMap.from_json(from_controller["cbre_components"])
+        components = components_in_worker(from_controller, config.rootpath)
     probe = Probe(components, options.tracer, timing=options.timing)
     observer = Observer(probe, detect_state=options.detect_state)
     collection = CollectionWatcher(config, settings)

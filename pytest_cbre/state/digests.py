@@ -142,7 +142,10 @@ class Digester:
                 is_slot = type(member) is MemberDescriptorType
                 if not (is_slot or type(member) is GetSetDescriptorType):
                     continue
-                if member.__objclass__ is base and name == "__dict__":
+                # From Python 3.15 on, classes share one descriptor, which belongs to ``object``.
+                if name == "__dict__" and (
+                    member.__objclass__ is base or member.__objclass__ is object
+                ):
                     storage = member
                 elif member.__objclass__ is base and is_slot and name != "__weakref__":
                     slots.append(member)

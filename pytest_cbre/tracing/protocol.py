@@ -20,6 +20,8 @@ class TraceBuffer(Protocol):
     """Where the visits of one demand add up."""
 
     on_entry: Callable[[FrameType], None] | None  # sees each call from outside the components
+    outer: set[FrameType] | None  # frames that are no part of the demand, nor callers in it
+    screen: Callable[[FrameType], None] | None  # may add a call with no traced caller to ``outer``
 
     @property
     def visit_count(self) -> int:

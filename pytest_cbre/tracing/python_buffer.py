@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from _thread import _local
+from _thread import _local, get_ident
+from builtins import len  # so that a test that patches builtins does not reach us
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextvars import Token
@@ -29,42 +30,56 @@ class PythonBuffer:
         # A byte for each component, and after those a byte for each function.
         self.seen: bytearray | memoryview = bytearray(component_count + function_count)
         self._component_count = component_count
-        self.visit_count = 0
         self.partial = False
         self.shared = shared
         # Is given the frame of each call that enters the components from outside. Never raises.
         self.on_entry: Callable[[FrameType], None] | None = None
+        # Is given the frame of each call with no traced caller, and may add it to ``outer``.
+        self.screen: Callable[[FrameType], None] | None = None
         # For timing: when the buffer was last taken up, and each thread's last event.
         self.since = 0
         self.last_event: dict[object, int] = {}
-        # For ``by_context``: the frames that were there before the demand; None once it is over.
+        # Frames that are no part of the demand. With ``by_context``, None means that it is over.
         self.outer: set[FrameType] | None = None
         self.binding: tuple[Token[Any], int] | None = None
-        self._steps: defaultdict[tuple[int, int, int], int] = defaultdict(int)
-        self._times: defaultdict[int, int] = defaultdict(int)
+        # Each key begins with the ident of the one thread that adds to it. So no count is lost
+        # where threads run in parallel, and there is no lock to wait for or to inherit in a fork.
+        self._steps: defaultdict[tuple[int, int, int, int], int] = defaultdict(int)
+        self._times: defaultdict[tuple[int, int], int] = defaultdict(int)
         self._previous: dict[object, int] = {}
         self._sequence: list[tuple[object, int]] = []
+        self._has_room = True
+
+    @property
+    def visit_count(self) -> int:
+        return sum(self._steps.copy().values())
 
     def visit(self, thread: object, caller: int, component: int) -> None:
         self.seen[component] = 1
-        self._steps[self._previous.get(thread, NO_COMPONENT), caller, component] += 1
+        self._steps[get_ident(), self._previous.get(thread, NO_COMPONENT), caller, component] += 1
         self._previous[thread] = component
-        self.visit_count += 1
-        if self.visit_count <= SEQUENCE_LIMIT:
+        if self._has_room:
             self._sequence.append((thread, component))
+            self._has_room = len(self._sequence) < SEQUENCE_LIMIT
 
     def spend(self, component: int, nanoseconds: int) -> None:
-        self._times[component] += nanoseconds
+        self._times[get_ident(), component] += nanoseconds
 
     def miss(self) -> None:
         self.partial = True
 
     def trace(self) -> Trace:
         # Copies, because other threads may still be at work.
-        times = {key: time for key, time in self._times.copy().items() if self.seen[key]}
+        steps: defaultdict[tuple[int, int, int], int] = defaultdict(int)
+        for (_, previous, caller, component), count in self._steps.copy().items():
+            steps[previous, caller, component] += count
+        times: defaultdict[int, int] = defaultdict(int)
+        for (_, component), time in self._times.copy().items():
+            if self.seen[component]:
+                times[component] += time
         sequence = thread_by_thread(self._sequence.copy())
         functions = marked(bytes(self.seen[self._component_count :]))
-        return Trace.pack(self._steps.copy(), sequence, times, functions)
+        return Trace.pack(steps, sequence, times, functions)
 
 
 def marked(flags: bytes) -> list[int]:

@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+import sys
 import tracemalloc
 import weakref
 from importlib import import_module
@@ -168,6 +169,7 @@ def test_lines_give_components_and_outermost_functions(shop):
     assert components.resolve_function(os.walk.__code__) == -1
 
 
+@pytest.mark.skipif("free-threading" in sys.version, reason="Python itself keeps every file name")
 def test_endless_generated_code_is_not_remembered(shop):
     components = shop.discover()
     code = compile("1", "first", "eval")

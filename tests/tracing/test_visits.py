@@ -232,6 +232,7 @@ def test_memory_stays_flat_as_code_comes_and_goes(name):
         tracemalloc.start()
         try:
             evaluate(3000)
+            gc.collect()  # without the GIL, only the collector frees code
             grown = tracemalloc.get_traced_memory()[0]
         finally:
             tracemalloc.stop()

@@ -27,7 +27,7 @@ def cautions(
     if partial := sorted({demand.test for demand, _ in entries if demand.partial}):
         yield (
             f"{counted(len(partial), 'test')} had a partial trace, because another profiler ran "
-            f"or a thread or child could not be followed: {listing(partial, 3)}."
+            f"or some of the work could not be followed: {listing(partial, 3)}."
         )
     constant = {d.test for d, _ in selection.live if d.seed is None and d.indices}
     if constant:

@@ -28,6 +28,7 @@ from pytest_cbre.evidence.fingerprints.traits import (
 
 # Which of these are built in depends on the version, or on how Python was started.
 _SOMETIMES_BUILT_IN = frozenset({"copyright", "credits", "exit", "help", "license", "quit", "_"})
+_BUILT_IN_LATER = frozenset({"frozendict", "sentinel"})
 
 
 class FunctionFacts(NamedTuple):
@@ -144,7 +145,7 @@ def _without_plain_functions(statements: list[ast.stmt], tree: ast.Module) -> li
             and not bindings["*"]
             and not function.name.startswith("__")
             and function.name not in _SOMETIMES_BUILT_IN
-            and not hasattr(builtins, function.name)
+            and (function.name in _BUILT_IN_LATER or not hasattr(builtins, function.name))
         )
 
     return [each for each in statements if not (isinstance(each, Function) and is_plain(each))]

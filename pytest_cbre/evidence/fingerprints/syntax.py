@@ -10,7 +10,7 @@ from typing import Any
 
 _NO_MEANING = frozenset({"ctx", "kind", "type_comment", "type_ignores"})
 # Later Pythons added these to nodes that earlier ones have too, so they count only when used.
-_ADDED_LATER = frozenset({"type_params", "default_value"})
+_ADDED_LATER = frozenset({"type_params", "default_value", "is_lazy"})
 
 _MAY_BE_ASSIGNED_TO = (ast.Attribute, ast.Subscript)
 

@@ -63,7 +63,7 @@ def read_contents(source: bytes) -> Contents:
     _drop_functions(tree)
     for prefix, statement in _own_statements(tree, ""):
         if isinstance(statement, ast.Import | ast.ImportFrom):
-            origin = (getattr(statement, "level", 0), getattr(statement, "module", None))
+            origin = tuple(getattr(statement, key, None) for key in ("level", "module", "is_lazy"))
             contents.imports.update((prefix, origin, a.name, a.asname) for a in statement.names)
         else:
             label = _label(statement, prefix)

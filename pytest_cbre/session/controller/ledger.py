@@ -25,6 +25,7 @@ class Ledger:
         self._config = config
         self._run = run
         self._waiting: set[str] = set()
+        self._finished: set[str] = set()
         self._reported_failed: set[str] = set()
         self._originals: dict[str, str] = {}
         self._traces: dict[Trace, Trace] = {}
@@ -34,7 +35,8 @@ class Ledger:
         self._inline_tests: set[int] = set()
 
     def expect(self, nodeids: Iterable[str]) -> None:
-        self._waiting = set(nodeids)
+        # xdist tells this again for each worker that takes a crashed one's place.
+        self._waiting = set(nodeids) - self._finished
         self._suite_code.read(identity_of(self._config, nodeid) for nodeid in self._waiting)
 
     def interrupted(self, cause: str) -> None:
@@ -63,6 +65,7 @@ class Ledger:
             return
         run = self._run
         self._waiting.discard(report.nodeid)
+        self._finished.add(report.nodeid)
         if "copy_of" in message:
             self._originals[test] = test = message["copy_of"]
         run.demands += [restored(flat, test, self._traces) for flat in message["demands"]]
@@ -106,7 +109,7 @@ class Ledger:
         unseen -= {demand.test for demand in demands if demand.outcome in settled}
         latest = {demand.test: demand for demand in demands if demand.test in unseen}
         for test in sorted(unseen):
-            known = latest.get(test, Demand(records.TEST, test, records.FAILED))
+            known = latest.get(test, Demand(records.TEST, test, records.FAILED, partial=True))
             if known.kind == records.DRAWN:
                 known = Demand(records.DRAWN, test, records.FAILED)
             demands.append(known._replace(outcome=records.FAILED))

@@ -10,12 +10,13 @@ from dataclasses import dataclass, field
 
 import pytest
 
+from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.records import Demand
 from pytest_cbre.session.identity import identity_of, marked_subdomain
 from pytest_cbre.session.worker.probe import Span
-from pytest_cbre.tracing.failure_site import NO_SITE, FailureSite
+from pytest_cbre.tracing.failure_site import NO_SITE, FailureSite, failure_site
 
 _WORST_FIRST = (records.FAILED, records.XFAILED, records.SKIPPED, records.PASSED)
 
@@ -37,7 +38,7 @@ def outcome_of(report: pytest.TestReport) -> str:
     return records.XFAILED if hasattr(report, "wasxfail") else records.SKIPPED
 
 
-@dataclass
+@dataclass(eq=False)
 class Attempt:
     """Gathers one run of a test, from set-up to teardown, and turns it into demands."""
 
@@ -54,6 +55,10 @@ class Attempt:
     state: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     in_call: bool = False
+    called: bool = False  # its call went through the hook that is traced
+    unreported: FailureSite | None = None  # of an error that no report has yet judged
+    unfinished_call: pytest.CallInfo[None] | None = None  # whose report is being made
+    concluded: bool = False
     fixture_visits: Counter[str] = field(default_factory=Counter)
     fixture_needs: dict[str, Sequence[str]] = field(default_factory=dict)
 
@@ -65,6 +70,16 @@ class Attempt:
             self.failed_reports += 1
             if self.site == NO_SITE:
                 self.site = site
+
+    def failures_if_cut_short(self, components: ComponentMap) -> list[Demand]:
+        """A plugin may begin the next attempt before this one has had its reports."""
+        if self.concluded:
+            return []
+        if self.unfinished_call and self.unfinished_call.excinfo:  # unittest raises nothing
+            self.unreported = failure_site(self.unfinished_call.excinfo.value, components)
+        if self.unreported is not None:
+            self.note(records.FAILED, self.unreported)
+        return [demand for demand in self.demands() if demand.failed] if self.outcomes else []
 
     def demands(self) -> list[Demand]:
         """Their ``test`` is left for the controller to fill in."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+import sys
 from collections.abc import Callable, Generator
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -12,12 +14,19 @@ from pytest_cbre.evidence import records
 from pytest_cbre.session.identity import repeated_test
 from pytest_cbre.session.message import Message, flattened
 from pytest_cbre.session.worker.attempt import Attempt, is_unexpected_pass, outcome_of
+from pytest_cbre.session.worker.harness import Harness
 from pytest_cbre.session.worker.inline_tests import leave_out_tests
 from pytest_cbre.session.worker.probe import Probe
 from pytest_cbre.tracing.failure_site import NO_SITE, failure_site
 
 if TYPE_CHECKING:
     from pytest_cbre.state.watcher import StateWatcher
+
+_SIDE_BY_SIDE = (
+    "A plugin runs tests side by side, or outside pytest's hooks, so their work cannot be told "
+    "apart. Their traces are partial, and code that only they run may seem never to have run. "
+    "Run them one at a time to measure them."
+)
 
 
 class Observer:
@@ -31,6 +40,9 @@ class Observer:
             from pytest_cbre.state import watcher
 
             self._state = watcher.StateWatcher(probe.components)
+        self._open: dict[pytest.Item, Attempt] = {}  # still without their last report
+        self._running: list[Attempt] = []  # in a phase: several, if tests run in threads
+        self._harness: Harness | None = None
         self._inline_tests: list[int] = []
         self._collection_functions: list[int] = []
         self._teardowns: dict[object, Callable[[], None]] = {}
@@ -61,6 +73,7 @@ class Observer:
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
         self._inline_tests = leave_out_tests(session.items, self.probe.components)
+        self._harness = Harness(session.config, self.probe.components)
 
     def pytest_unconfigure(self) -> None:
         self.probe.stop()
@@ -72,42 +85,70 @@ class Observer:
         statistical = item.get_closest_marker("cbre_statistical") is not None
         span = self.probe.new_span(shared=statistical)
         attempt = Attempt(item, span, statistical, shared=span if statistical else None)
-        if self.attempt and self.attempt.item is item:
-            attempt.failed_before = self.attempt.failed_before
-        self.attempt = attempt
+        if (earlier := self._open.get(item, self.attempt)) and earlier.item is item:
+            attempt.failed_before = earlier.failed_before + earlier.failures_if_cut_short(
+                self.probe.components
+            )
+        self.attempt = self._open[item] = attempt
+        if _within_a_task():
+            self._lose_sight_of(attempt)
         if self._state:
             self._state.before_test()
         self.probe.forget_children()
-        return (yield from self._traced(item))
+        return (yield from self._traced(item, "setup"))
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None]:
-        return (yield from self._traced(item, call=True))
+        return (yield from self._traced(item, "call"))
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_teardown(self, item: pytest.Item) -> Generator[None]:
-        return (yield from self._traced(item))
+        return (yield from self._traced(item, "teardown"))
 
-    def _traced(self, item: pytest.Item, *, call: bool = False) -> Generator[None]:
-        attempt = self._attempt_at(item)
-        attempt.in_call = call
-        self.probe.switch(attempt.span)
+    def _traced(self, item: pytest.Item, phase: str) -> Generator[None]:
+        attempt, probe = self._attempt_at(item), self.probe
+        attempt.in_call = phase == "call"
+        attempt.called |= attempt.in_call
+        self._running.append(attempt)
+        if len(self._running) > 1:
+            self._lose_sight_of(*self._running)
+        harness = self._harness if self._harness and self._harness.begin(phase) else None
+        probe.harness = harness
+        probe.switch(attempt.span)
         try:
-            return (yield)
+            try:
+                return (yield)
+            finally:
+                probe.switch(None)
+        except (Exception, pytest.fail.Exception) as error:
+            attempt.unreported = failure_site(error, probe.components)
+            raise
         finally:
-            self.probe.switch(None)
             attempt.in_call = False
+            self._running.remove(attempt)
+            if harness:
+                harness.end()
+
+    def _lose_sight_of(self, *attempts: Attempt) -> None:
+        for attempt in attempts:
+            attempt.span.missed = True
+            if _SIDE_BY_SIDE not in attempt.notes:
+                attempt.notes.append(_SIDE_BY_SIDE)
 
     def _attempt_at(self, item: pytest.Item) -> Attempt:
         # An outer wrapper of another plugin may end the set-up before ours begins.
-        if self.attempt is None or self.attempt.item is not item:
-            self.attempt = Attempt(item, self.probe.new_span(), statistical=False)
-        return self.attempt
+        attempt = self._open.get(item, self.attempt)
+        if attempt is None or attempt.item is not item:
+            attempt = self._open[item] = Attempt(item, self.probe.new_span(), statistical=False)
+        self.attempt = attempt
+        return attempt
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_fixture_setup(
         self, fixturedef: pytest.FixtureDef[Any], request: pytest.FixtureRequest
     ) -> Generator[None, object, object]:
+        if self._harness:
+            self._harness.note_fixture(fixturedef.func)
         enter = self._enter_shared if request.scope != "function" else self._enter_fixture
         leave = enter(fixturedef)
         try:
@@ -165,19 +206,33 @@ class Observer:
     def pytest_runtest_makereport(
         self, item: pytest.Item, call: pytest.CallInfo[None]
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+        first = self._attempt_at(item)
+        first.unfinished_call = call
         report = yield
+        first.unfinished_call = None
         attempt = self._attempt_at(item)
         error = call.excinfo.value if call.excinfo else None
+        # A plugin may have run the test again meanwhile: the report is then the last attempt's.
+        site = (
+            failure_site(error, self.probe.components) if attempt is first else attempt.unreported
+        )
+        attempt.unreported = None
+        if call.when == "call" and not attempt.called:
+            self._lose_sight_of(attempt)
         if is_unexpected_pass(report, error):
             report.cbre_passed = True  # type: ignore[attr-defined]
             attempt.note(records.PASSED, NO_SITE)
         else:
-            attempt.note(outcome_of(report), failure_site(error, self.probe.components))
+            attempt.note(outcome_of(report), site or NO_SITE)
         if call.when == "teardown":
             report.cbre = self._message(attempt)  # type: ignore[attr-defined]
         return report
 
     def _message(self, attempt: Attempt) -> Message:
+        attempt.concluded = True
+        self._open.pop(attempt.item, None)
+        if self.probe.has_blind_spot and not attempt.outcomes.isdisjoint(records.FAILURES):
+            attempt.span.missed = True
         demands = attempt.demands()
         # A plugin that reruns a test does not log the last report of an attempt that failed.
         message = Message(demands=[*map(flattened, attempt.failed_before + demands)])
@@ -189,6 +244,10 @@ class Observer:
             shared = attempt.shared.trace()
             message["shared_components"] = list(shared.visits())
             message["shared_functions"] = list(shared.entered())
+        if self._harness and (called := self._harness.functions):
+            # As with a shared fixture, a change to these may change any test's result.
+            message["shared_functions"] = [*message.get("shared_functions", ()), *called]
+            called.clear()
         if self._state:
             message["state"] = attempt.state + self._state.after_test()
         if notes := [*self.probe.tracer.notes, *attempt.notes]:
@@ -201,6 +260,14 @@ class Observer:
         if attempt.open_ended:
             message["open_ended"] = True
         return message
+
+
+def _within_a_task() -> bool:
+    """A plugin that runs async tests side by side calls the hooks from its own coroutine."""
+    frame = sys._getframe().f_back
+    while frame is not None and not frame.f_code.co_flags & inspect.CO_COROUTINE:
+        frame = frame.f_back
+    return frame is not None
 
 
 def _nothing() -> None:

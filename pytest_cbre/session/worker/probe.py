@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from pytest_cbre.components.component_map import ComponentMap
+from pytest_cbre.session.worker.harness import Harness
 from pytest_cbre.tracing.children.in_session import ChildProcesses, merged
 from pytest_cbre.tracing.protocol import TraceBuffer
 from pytest_cbre.tracing.trace import Trace
@@ -17,11 +18,11 @@ class Span:
 
     buffer: TraceBuffer
     in_children: Trace | None = None
-    children_partial: bool = False
+    missed: bool = False  # work that the tracer here knows nothing of
 
     @property
     def partial(self) -> bool:
-        return self.buffer.partial or self.children_partial
+        return self.buffer.partial or self.missed
 
     @property
     def visit_count(self) -> int:
@@ -42,11 +43,17 @@ class Probe:
         self._children = ChildProcesses(self.tracer, components, timing=timing)
         self._started = False
         self.span: Span | None = None
+        self.harness: Harness | None = None  # set while its calls have to be kept out
 
     def start(self) -> None:
         self.tracer.start()
         self._children.start()
         self._started = True
+
+    @property
+    def has_blind_spot(self) -> bool:
+        """Whether any test may hand work to a process that is not traced."""
+        return bool(self._children.older)
 
     def stop(self) -> None:
         if self._started:
@@ -60,6 +67,9 @@ class Probe:
     def switch(self, span: Span | None) -> Span | None:
         """Credit work to ``span`` from now on, and give the span that had it until now."""
         previous, self.span = self.span, span
+        if span is not None and (self.harness or span.buffer.screen):
+            span.buffer.outer = self.harness.frames if self.harness else None
+            span.buffer.screen = self.harness.screen if self.harness else None
         self.tracer.record_into(span.buffer if span else None)
         self.collect_children(previous)
         return previous
@@ -68,7 +78,7 @@ class Probe:
         """Credit to ``span`` what child processes have done; with none, it waits."""
         if span is not None and (found := self._children.collect()):
             span.in_children = merged(span.in_children, found[0]) if span.in_children else found[0]
-            span.children_partial |= found[1]
+            span.missed |= found[1]
 
     def forget_children(self) -> None:
         self._children.collect()

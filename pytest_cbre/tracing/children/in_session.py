@@ -7,6 +7,7 @@ and begins to trace as Python starts (see ``in_child.py``). Each writes to a cha
 from __future__ import annotations
 
 import os
+import sys
 import tempfile
 from collections import Counter
 from contextlib import suppress
@@ -36,8 +37,16 @@ class ChildProcesses:
         self._uplink: Uplink | None = None
         self._owner = 0
         self._outer_folder: str | None = None  # of a traced run that started this one
+        self.older: list[str] = []  # children that were running before ``start``
 
     def start(self) -> None:
+        self.older = _running_children()
+        if self.older:
+            self._tracer.notes.append(
+                f"multiprocessing started {' and '.join(self.older)} before tracing began, so "
+                "work done there is in no trace, and a failed test's trace counts as partial. "
+                "Start processes in a fixture, not when conftest.py or a plugin is loaded."
+            )
         try:
             self._folder = os.path.abspath(tempfile.mkdtemp(prefix="cbre-"))
             with open(self._path(SETUP_FILE), "w", encoding="utf-8") as file:
@@ -115,6 +124,17 @@ def merged(first: Trace, second: Trace) -> Trace:
     return Trace.pack(
         steps, first.order() + second.order(), times, first.entered() + second.entered()
     )
+
+
+def _running_children() -> list[str]:
+    """A fork server matters most: every later pool's workers are copies of it."""
+    found = []
+    if "multiprocessing.util" in sys.modules and sys.modules["multiprocessing"].active_children():
+        found.append("child processes")
+    server = getattr(sys.modules.get("multiprocessing.forkserver"), "_forkserver", None)
+    if getattr(server, "_forkserver_pid", None):
+        found.append("the fork server that later processes come from")
+    return found
 
 
 def _may_have_ended(pid: int) -> bool:

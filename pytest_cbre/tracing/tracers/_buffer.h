@@ -19,6 +19,7 @@ typedef struct {
     char partial;
     char shared;
     PyObject *on_entry;
+    PyObject *screen;
     PyObject *outer;
     PyObject *binding;
     PyObject *trace_type;
@@ -198,6 +199,7 @@ static int
 buffer_traverse(TraceBuffer *self, visitproc visit, void *arg)
 {
     Py_VISIT(self->on_entry);
+    Py_VISIT(self->screen);
     Py_VISIT(self->outer);
     Py_VISIT(self->binding);
     return 0;
@@ -207,6 +209,7 @@ static int
 buffer_clear(TraceBuffer *self)
 {
     Py_CLEAR(self->on_entry);
+    Py_CLEAR(self->screen);
     Py_CLEAR(self->outer);
     Py_CLEAR(self->binding);
     return 0;
@@ -239,6 +242,7 @@ static PyMemberDef buffer_members[] = {
     {"shared", T_BOOL, offsetof(TraceBuffer, shared), READONLY, NULL},
     {"since", T_LONGLONG, offsetof(TraceBuffer, since), 0, NULL},
     {"on_entry", T_OBJECT, offsetof(TraceBuffer, on_entry), 0, NULL},
+    {"screen", T_OBJECT, offsetof(TraceBuffer, screen), 0, NULL},
     {"outer", T_OBJECT, offsetof(TraceBuffer, outer), 0, NULL},
     {"binding", T_OBJECT, offsetof(TraceBuffer, binding), 0, NULL},
     {0},

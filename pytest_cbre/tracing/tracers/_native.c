@@ -189,7 +189,52 @@ is_resuming(PyCodeObject *code, PyFrameObject *frame)
 #endif
 }
 
+/* Whether a plain function is past its start, so that a call event cannot be its own. From 3.13
+ * on, compiled code can announce its calls, which a profile hook gets with the caller's frame. */
+static int
+is_midway(PyCodeObject *code, PyFrameObject *frame)
+{
+#if PY_VERSION_HEX < 0x030D0000
+    (void)code, (void)frame;
+    return 0;
+#else
+    if (code->co_flags & CAN_SUSPEND) {
+        return 0;
+    }
+    PyObject *bytecode = PyCode_GetCode(code);
+    if (bytecode == NULL) {
+        return -1;
+    }
+    int at = PyFrame_GetLasti(frame);
+    int midway = at >= 0 && (unsigned char)PyBytes_AS_STRING(bytecode)[at] != RESUME;
+    Py_DECREF(bytecode);
+    return midway;
+#endif
+}
+
+static inline int
+is_running(PyObject *code, PyFrameObject *frame)
+{
+    PyObject *running = (PyObject *)PyFrame_GetCode(frame);
+    Py_DECREF(running);
+    return running == code;
+}
+
 /* ---- From an event to a visit ---- */
+
+/* Whether the buffer's screen takes this call out of the demand. */
+static int
+is_screened_out(Counter *self, TraceBuffer *buffer, PyFrameObject *frame)
+{
+    int caller = caller_of(self, buffer, frame);
+    if (caller != NO_COMPONENT || !is_set(buffer->screen)) {
+        return caller == FAILED ? -1 : 0;
+    }
+    PyObject *screen = Py_NewRef(buffer->screen); /* another thread may take it away meanwhile */
+    int status = discard(call(screen, (PyObject *[]){(PyObject *)frame}, 1));
+    Py_DECREF(screen);
+    return status < 0 ? -1 : is_outer(buffer, frame);
+}
 
 static int
 charge(Counter *self, TraceBuffer *buffer, int running)
@@ -221,6 +266,10 @@ count(Counter *self, TraceBuffer *buffer, Event event, PyCodeObject *code, PyFra
     if (event == LEAVE) {
         return is_set(self->clock) ? charge(self, buffer, component) : 0;
     }
+    int ignored = is_set(buffer->screen) ? is_screened_out(self, buffer, frame) : 0;
+    if (ignored) {
+        return ignored < 0 ? -1 : 0;
+    }
     if (known != NULL && known->serial == self->serial && known->function != NO_FUNCTION) {
         buffer->seen[self->component_count + known->function] = 1;
     }
@@ -232,6 +281,10 @@ count(Counter *self, TraceBuffer *buffer, Event event, PyCodeObject *code, PyFra
         return 0; /* a short cut: whoever the caller is, nothing follows */
     }
     int caller = caller_of(self, buffer, frame);
+    if (event == START_OR_RESUMPTION && caller != FAILED
+        && (caller != component || is_set(self->clock)) && (ignored = is_midway(code, frame))) {
+        return ignored < 0 ? -1 : 0;
+    }
     if (caller == FAILED || (is_set(self->clock) && charge(self, buffer, caller) < 0)) {
         return -1;
     }
@@ -288,8 +341,8 @@ handle(Counter *self, Event event, PyCodeObject *code, PyFrameObject *frame)
     if (buffer == NULL) {
         return 0;
     }
-    if (frame == NULL) {
-        frame = PyEval_GetFrame();
+    if (frame == NULL && (frame = PyEval_GetFrame()) && !is_running((PyObject *)code, frame)) {
+        frame = NULL;
     }
     int status = frame == NULL ? 0 : count(self, buffer, event, code, frame);
     if (status < 0 && clear_own_error()) {
@@ -370,12 +423,16 @@ counter_hook_running_threads(PyObject *self, PyObject *wanted)
 static inline PyObject *
 monitor(Counter *self, PyObject *const *args, Py_ssize_t given, Event event, int can_disable)
 {
+    /* Compiled code may fire events for code that has no frame, or for what is no code at all. */
     if (given < 1 || !PyCode_Check(args[0])) {
-        return PyErr_Format(PyExc_TypeError, "the first argument must be a code object");
+        Py_RETURN_NONE;
     }
     /* Ask even while nothing is recorded, so as to hear no more of code in no component. */
     int component = remembered(self, args[0]);
     PyFrameObject *frame = component == UNKNOWN ? PyEval_GetFrame() : NULL;
+    if (frame != NULL && !is_running(args[0], frame)) {
+        Py_RETURN_NONE;
+    }
     if (frame != NULL && (component = ask(self, frame)) == FAILED && !clear_own_error()) {
         return NULL;
     }

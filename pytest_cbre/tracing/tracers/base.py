@@ -19,7 +19,6 @@ class OpenBuffer(TraceBuffer, Protocol):
 
     shared: bool
     since: int
-    outer: set[FrameType] | None
     binding: tuple[Token[Any], int] | None
 
     def miss(self) -> None: ...

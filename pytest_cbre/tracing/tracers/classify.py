@@ -14,6 +14,8 @@ _IS_FUNCTION = 0x01  # CO_OPTIMIZED, which module and class bodies lack
 # These have a frame of their own on some Python versions only, and always run right inside the
 # code that holds them. Looking through them gives the same trace on every version.
 _INLINE = ("<listcomp>", "<setcomp>", "<dictcomp>", "<generic parameters of ")
+# Python writes these to define a dataclass, or to work out annotations. None is the product's work.
+_DEFINING = ("__create_fn__", "__annotate__")
 
 
 class Numbering(NamedTuple):
@@ -31,7 +33,9 @@ def classify(numbering: Numbering, code: CodeType, namespace: dict[str, Any]) ->
         return NO_COMPONENT, NO_FUNCTION
     try:
         component = numbering.resolve(code, namespace)
-        function = NO_FUNCTION if component == NO_COMPONENT else numbering.resolve_function(code)
+        if component == NO_COMPONENT or code.co_name in _DEFINING or _is_compiled(code):
+            return NO_COMPONENT, NO_FUNCTION
+        function = numbering.resolve_function(code)
         if (
             NO_COMPONENT <= component < numbering.component_count
             and NO_FUNCTION <= function < numbering.function_count
@@ -43,6 +47,11 @@ def classify(numbering: Numbering, code: CodeType, namespace: dict[str, Any]) ->
         if _raised_by_signal_handler(error.__traceback__):
             raise  # the program's own time-out, which only happened to strike here
     return UNKNOWN, NO_FUNCTION
+
+
+def _is_compiled(code: CodeType) -> bool:
+    """Cython makes up code with no instructions for profilers, on some Python versions only."""
+    return not any(code.co_code[:2])
 
 
 def _raised_by_signal_handler(traceback: TracebackType | None) -> bool:

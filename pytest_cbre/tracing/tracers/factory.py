@@ -15,9 +15,6 @@ if TYPE_CHECKING:
 
 TRACER_NAMES = ("auto", "python", "native", "monitoring")
 
-_NO_EXTENSION = "pytest-cbre was installed without its C extension"
-_REINSTALL = "Install it again on a machine with a C compiler and Python's headers."
-
 
 def numbering_of(components: ComponentMap) -> Numbering:
     return Numbering(
@@ -54,7 +51,7 @@ def create_tracer(
         counter = PythonCounter(numbers_of, *counts)
         tracer = ProfileTracer(chosen, counter, timing=timing, by_context=by_context)
         if name == "auto":
-            tracer.notes.append(f"The slower Python tracer ran: {_NO_EXTENSION}. {_REINSTALL}")
+            tracer.notes.append(f"The slower Python tracer ran: {_why_no_extension()}")
         return tracer
 
     from pytest_cbre.tracing.trace import SEQUENCE_LIMIT, Trace
@@ -87,5 +84,16 @@ def _obstacle(name: str) -> str | None:
     try:
         import pytest_cbre.tracing.tracers._native  # noqa: F401
     except ImportError:
-        return f"{_NO_EXTENSION}. {_REINSTALL}"
+        return _why_no_extension()
     return None
+
+
+def _why_no_extension() -> str:
+    if sys.implementation.name != "cpython":
+        return "the tracers in C need CPython."
+    if "free-threading" in sys.version:
+        return "the tracers in C need a build of Python with the GIL, and this is free-threaded."
+    return (
+        "pytest-cbre was installed without its C extension. "
+        "Install it again on a machine with a C compiler and Python's headers."
+    )

@@ -23,6 +23,8 @@ from pytest_cbre.tracing.tracers.classify import UNKNOWN
 _CAN_SUSPEND = 0x20 | 0x80 | 0x200  # CO_GENERATOR, CO_COROUTINE, CO_ASYNC_GENERATOR
 _RESUME = opmap.get("RESUME")
 _SETPROFILE = sys.setprofile
+# Compiled code can announce its own calls, which the hook then gets with the caller's frame.
+_HEARS_OF_C_CODE = sys.version_info >= (3, 13)
 
 
 class PythonCounter:
@@ -85,10 +87,15 @@ class PythonCounter:
             component = self._component(buffer, frame)
         if component == NO_COMPONENT or (buffer.outer and frame in buffer.outer):
             return
-        code = frame.f_code
-        if mark := self._marks[id(code)]:
-            buffer.seen[mark] = 1
         caller = self._caller(buffer, frame)
+        if _HEARS_OF_C_CODE and (caller != component or self.clock) and _is_midway(frame):
+            return
+        if caller == NO_COMPONENT and buffer.screen:
+            buffer.screen(frame)
+            if buffer.outer and frame in buffer.outer:
+                return
+        if mark := self._marks[id(frame.f_code)]:
+            buffer.seen[mark] = 1
         if self.clock is not None:
             self._charge(buffer, caller, self.clock())
         if caller == NO_COMPONENT and buffer.on_entry and not _goes_on(frame):
@@ -145,6 +152,12 @@ class PythonCounter:
             self._marks[key] = 0 if function == NO_FUNCTION else self._component_count + function
             self._components[key] = component
         return component
+
+
+def _is_midway(frame: FrameType) -> bool:
+    """Whether a plain function is past its start, so that a call event cannot be its own."""
+    code = frame.f_code
+    return not code.co_flags & _CAN_SUSPEND and code.co_code[frame.f_lasti] != _RESUME
 
 
 def _goes_on(frame: FrameType) -> bool:
