@@ -28,6 +28,7 @@ from pytest_cbre.analysis.run.results.optional_measurements import (
 from pytest_cbre.analysis.run.results.planning import cbsst_result, plan_tests, profile_result
 from pytest_cbre.analysis.run.selection.live import Entry, Selection, select
 from pytest_cbre.analysis.run.suspects.ranking import suspected_first, suspects_of_tests
+from pytest_cbre.analysis.run.usage import with_usage
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.records import Run
@@ -163,6 +164,8 @@ class Analysis:
             warnings=warnings,
             suspects=suspects,
         )
+        if self.recordings:
+            assessment = with_usage(assessment, self.recordings, selection.latest, missed={})
         if self.change is None:
             return assessment
         return with_change(assessment, self.change, selection, self._recorded, noticed=None)

@@ -15,13 +15,18 @@ from pytest_cbre.reports.layout import (
 from pytest_cbre.reports.run.summary import is_listed, place_name, unit
 from pytest_cbre.reports.run.suspects import suspects_section
 from pytest_cbre.reports.run.topics.models import OWN_HISTORY
+from pytest_cbre.reports.run.usage import usage_sections
 from pytest_cbre.reports.sections import Section
 from pytest_cbre.text import counted, listing
 
 
 def leading_sections(assessment: Assessment, most: int) -> list[Section]:
     """Those that come straight after the answer, before the table of components."""
-    sections = (suspects_section(assessment.suspects, most), _changes(assessment, most))
+    sections = (
+        suspects_section(assessment.suspects, most),
+        *usage_sections(assessment.usage, most),
+        _changes(assessment, most),
+    )
     return [section for section in sections if section]
 
 

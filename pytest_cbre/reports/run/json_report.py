@@ -18,6 +18,7 @@ from pytest_cbre.reports.figures.markov import markov_json
 from pytest_cbre.reports.layout import json_doi
 from pytest_cbre.reports.run.suspects import suspects_json
 from pytest_cbre.reports.run.topics.change import change_json
+from pytest_cbre.reports.run.usage import leading_suspects, usage_json
 
 SCHEMA = 1
 
@@ -52,7 +53,7 @@ def document(assessment: Assessment) -> dict[str, Any]:
             for name, component in assessment.components.items()
         },
         "functions_never_entered": functions and [one.name for one in functions.never_entered],
-        **suspects_json(assessment.suspects),
+        **suspects_json(leading_suspects(assessment)),
         "not_counted": _each(assessment.not_counted, "id why"),
         "cbre": assessment.cbre and _estimate(assessment.cbre),
         "cbsst": _cbsst(assessment.cbsst),
@@ -84,6 +85,7 @@ def document(assessment: Assessment) -> dict[str, Any]:
         "trend": _each(assessment.trend, "run started demands failed lower"),
         "baseline": assessment.baseline and _baseline(assessment.baseline),
         **change_json(assessment.change),
+        "usage": usage_json(assessment.usage),
         "gate": assessment.gate and _gate(assessment.gate),
         "warnings": assessment.warnings,
     }

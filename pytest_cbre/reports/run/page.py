@@ -18,6 +18,7 @@ from pytest_cbre.reports.run import details, plots, summary
 from pytest_cbre.reports.run.topics import components, counting, first_look, models
 from pytest_cbre.reports.run.topics.change import change_section
 from pytest_cbre.reports.run.topics.functions import function_table
+from pytest_cbre.reports.run.usage import refutation
 from pytest_cbre.reports.sections import Section
 from pytest_cbre.text import counted
 
@@ -34,7 +35,8 @@ def render(assessment: Assessment) -> str:
 def _page(assessment: Assessment) -> Page:
     answer, gate = summary.answer(assessment), assessment.gate
     # With no evidence, the first sentence already tells of the gaps.
-    alert = answer.pop(0) if assessment.gaps and assessment.cbsst.effective_demands else ""
+    doubts = bool(assessment.gaps) + bool(refutation(assessment.usage))
+    alert = " ".join(answer.pop(0) for _ in range(doubts) if assessment.cbsst.effective_demands)
     package = shortened(common_package(assessment.components), 450)
     return Page(
         f"Component reliability of {package}" if package else "Component reliability",

@@ -7,6 +7,7 @@ import math
 from pytest_cbre.analysis.run.assessment import Assessment, ComponentResult, Gate, Place
 from pytest_cbre.reports.layout import at_least, estimate, percent, setting, supposing
 from pytest_cbre.reports.run.suspects import agrees_with_suspects, suspect_sentences
+from pytest_cbre.reports.run.usage import refutation, usage_sentences
 from pytest_cbre.text import counted, listing
 
 ASSUMPTION = (
@@ -24,14 +25,18 @@ def answer(assessment: Assessment) -> list[str]:
     """How reliable, what the target needs, and what holds it back, and what else was asked."""
     if not assessment.cbsst.effective_demands:
         why = _why_no_evidence(assessment)
-        return [f"There is no evidence of reliability: {why}.", *_since_baseline(assessment)]
+        rest = [*usage_sentences(assessment.usage), *_since_baseline(assessment)]
+        return [f"There is no evidence of reliability: {why}.", *rest]
     counts = assessment.demands
+    refuted = refutation(assessment.usage)
     sentences = [
+        refuted,
         f"Reliability is at least {at_least(assessment.lower)} with "
         f"{percent(assessment.confidence)} confidence "
         f"({counted(counts.total, unit(assessment))}, {counts.failed:,} failed).",
         _expected_failures(assessment),
-        _target(assessment),
+        *usage_sentences(assessment.usage),
+        "" if refuted else _target(assessment),
         _failed_elsewhere(assessment),
         *_at_fault(assessment),
         _functions_run(assessment),
@@ -149,6 +154,8 @@ def _worth(assessment: Assessment) -> str:
         names += [
             name for name, component in assessment.components.items() if _is_untested(component)
         ]
+        gaps = [gap.function for gap in assessment.usage.untested] if assessment.usage else []
+        names += [function.name for function in gaps if function.component not in names]
         most = math.ceil(round(cbsst.untested_share * 1000, 6)) / 1000
         where = f" ({listing(names, 3)})" if names else ""
         sentences.append(

@@ -28,6 +28,7 @@ import numpy as np
 
 from pytest_cbre.analysis.run.pools.changed_functions import ChangedFunctions
 from pytest_cbre.analysis.run.pools.pool import Pool
+from pytest_cbre.analysis.run.pools.untested_functions import paths_through_untested_functions
 from pytest_cbre.models.bounds.sampling import Sample, Supply
 from pytest_cbre.models.numerics.sparse import Bools, Floats
 
@@ -109,8 +110,9 @@ class _Stratum:
         return changed if changed.paths is paths else replace(changed, paths=paths)
 
     def untested_share(self) -> float:
-        """The share of its use that enters a component, or changed function, with no evidence."""
+        """The share of its use that enters a component, or a function, with no evidence."""
         entering = self._changed.untested_paths(self.repeats)
+        entering |= paths_through_untested_functions(self.pool)
         if not self._untested.any() and not entering.any():
             return 0.0
         entering |= self.pool.use.paths.entered.dot(self._untested.astype(float)) > 0
