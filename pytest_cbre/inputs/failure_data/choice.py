@@ -20,7 +20,6 @@ _ANY_KIND = (
     "may hold the gaps between failures, their times since the start, or counts; "
     "give {kind} gaps, times or counts"
 )
-_TITLE = r"^(title|summary|subject|message|culprit)$"
 
 
 def role_of(column: Column) -> str | None:
@@ -47,6 +46,12 @@ def _role(heading: str, sample: tuple[str, ...]) -> str | None:
         and (staged or unit not in (None, "months"))
     ):
         return role  # 2024-01 is a week here
+    if (
+        role == roles.CLOCK
+        and all_like(r"\d+ ?[-\u2013] ?\d+")
+        and not any(map(dates.is_date, sample))
+    ):
+        return roles.PERIOD  # hours 0-10, 10-20
     if 2 * sum(map(_is_spelled_date, sample)) > len(sample):
         return roles.DATES
     if role in (roles.PERIOD, roles.CLOCK, None) and not staged:
@@ -71,7 +76,7 @@ def _are_dates(sample: Sequence[str], role: str | None) -> bool:
 def _is_spelled_date(cell: str) -> bool:
     if cell.replace(".", "", 1).replace(",", "", 1).isdigit():
         return False
-    return any(dates.parse_date(cell, order) for order in (dates.DAY, dates.MONTH, dates.YEAR))
+    return dates.is_date(cell)
 
 
 def with_role(columns: Sequence[Column], *wanted: str, option: str = "") -> Column | None:
@@ -130,7 +135,7 @@ def failure_column(columns: Sequence[Column], kind: str | None) -> tuple[Column,
     numbering = [] if kind else [column for column in filled if _numbers_failures(column, filled)]
     filled = [column for column in filled if column not in numbering]
     if not kind:
-        filled = _without_stray_counts(filled)
+        filled = _without_look_alikes(filled)
     if found := with_role(filled, *order, option="{column}"):
         if role_of(found) == roles.CLOCK and any(role_of(c) == roles.CUMULATIVE for c in numbering):
             kind = roles.TIMES if _rises_and_falls(read_times(found, None)[0]).count(0) else None
@@ -187,8 +192,8 @@ def moments_of(column: Column) -> list[list[float]]:
     return readings
 
 
-def _without_stray_counts(columns: list[Column]) -> list[Column]:
-    """Leave out, or ask about, a column that only looks like counts of failures."""
+def _without_look_alikes(columns: list[Column]) -> list[Column]:
+    """Leave out, or ask about, a column that only looks like the failures."""
     present = {role_of(column): column for column in columns}
     counts = [c for c in columns if role_of(c) in (roles.COUNTS, roles.CUMULATIVE)]
     timed = present.keys() & {roles.PERIOD, roles.DATES, roles.CLOCK, roles.TIMES, roles.LENGTH}
@@ -196,9 +201,14 @@ def _without_stray_counts(columns: list[Column]) -> list[Column]:
     if not (timed or labelled):
         # With no period beside it, "found" may as well be the hour at which each was found.
         return [c for c in columns if c not in counts or roles.role_of(c.heading) != roles.DATES]
-    listed = any(roles.says(column.heading, _TITLE) for column in columns)
-    if counts and listed and roles.DATES in present:
-        only([*counts, present[roles.DATES]], "{column}")  # how often each bug struck
+    when = present.get(roles.DATES)
+    titled = any(roles.says(column.heading, roles.TITLE) for column in columns)
+    if when and (titled or (roles.NUMBER in present and roles.says(when.heading, roles.FOUND))):
+        # In a list of bugs, a count is how often each struck, and "elapsed" is anything at all.
+        times = [
+            c for c in columns if role_of(c) == roles.TIMES and "fail" not in c.heading.lower()
+        ]
+        only([*counts, *times, when], "{column}")
     return columns
 
 
@@ -222,13 +232,22 @@ def kind_of(column: Column, others: Sequence[Column], decimal: str | None) -> st
     # widely, unlike a meter's readings or the times of day.
     unordered = min(rises, falls) > 0.2 * (len(numbers) - 1)
     filled = [other for other in others if any(other.cells)]
-    in_order = not filled or any(role_of(other) == roles.NUMBER for other in filled)
+    in_order = not filled or any(map(_shows_order, filled))
+    in_order &= not any(roles.says(other.heading, roles.TITLE) for other in filled)
     varied = 2 * min(numbers) < max(numbers) and not holds_durations(column)
     like_counts = role is None and len(set(numbers)) < len(numbers) / 2
     plain = role == roles.CLOCK or not column.heading
     if unordered and in_order and varied and plain and not like_counts:
         return roles.GAPS
     raise column.error(None, _ANY_KIND)
+
+
+def _shows_order(column: Column) -> bool:
+    if role_of(column) not in (roles.NUMBER, roles.COUNTS, roles.CUMULATIVE):
+        return False
+    return 0 in _rises_and_falls(
+        [float(re.sub("[^0-9]", "", cell)[:15] or 0) for cell in column.cells]
+    )
 
 
 def _rises_and_falls(numbers: Sequence[float]) -> tuple[int, int]:
@@ -266,6 +285,11 @@ def check_guessed_counts(
             )
         return
     check_for_total_row(column, numbers, kind)
+    units = {other.unit for other in others if role_of(other) == roles.PERIOD} - {None}
+    if units and column.unit and column.unit not in units:
+        raise column.error(
+            None, "may be a rate; give {kind} counts if it is the number in each row"
+        )
     for total in (other for other in others if role_of(other) == roles.CUMULATIVE):
         with suppress(ReadingDoubt):
             totals = read_numbers(total, decimal)

@@ -149,12 +149,17 @@ def parse_date(text: str, order: str) -> datetime | None:
         ):
             return datetime.fromtimestamp(float(f"{unix[1]}.{unix[2] or 0}"), timezone.utc)
         text = re.sub(r"^(\d{8})[t_ -]?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4", text)
+        text = re.sub(r"(:\d\d) (\d{4}) ([-+]\d{4})$", r"\1 \3 \2", text)
         if clock := _CLOCK.search(text):
             # Git and `date` write the year after the time.
             day = _day(f"{text[: clock.start()]} {text[clock.end() :]}", order)
             return _at_time(day, clock)
         return _day(text, order)
     return None
+
+
+def is_date(text: str) -> bool:
+    return any(parse_date(text, order) for order in (DAY, MONTH, YEAR))
 
 
 def names_a_month(text: str) -> bool:
@@ -169,6 +174,8 @@ def _day(text: str, order: str) -> datetime:
     parts = re.split(r"[\s,./-]+", text)
     if names := [part for part in parts if part.isalpha()]:
         [name] = names
+        if re.fullmatch(r"[^\W\d]+\.? \d\d? ?- ?\d\d?|\d\d? ?- ?\d\d? [^\W\d]+", text):
+            raise ValueError(text)  # Jan 22-28 is a week, and no day of 2028
         parts.remove(name)
         if len(parts) == 1 and len(parts[0]) == 4:
             parts.append("1")

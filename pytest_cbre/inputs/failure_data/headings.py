@@ -57,7 +57,7 @@ _TIME = (
     r"|demands|runs|cycles|uptime|runtime)\b"
 )
 _MANY = (
-    r"(failures|faults|defects|bugs|errors|incidents|crashes|issues|outages|problems|fails"
+    r"(failures|faults|defects|bugs|errors|incidents|crashes|issues|outages|tickets|problems|fails"
     r"|fehler|ausfälle|défauts|pannes|errores|fallos)"
 )
 _ONE = r"(failure|fault|defect|bug|error|incident|crash|issue|outage|problem|ticket)"
@@ -75,7 +75,8 @@ _STAGE = r"(sprint|iteration|build|release|version|milestone|phase|cycle|round|r
 _REPAIR = (
     r"fix|fixe[ds]|repair(ed)?|closed?|resolved?|resolution|solved|corrected|removed|restored"
     r"|updated|modified|changed|edited|due|viewed|deadline|target|planned|merged|completed"
-    r"|verified|exported|downtime|lost|mttr|ttr|last seen|acknowledged|assigned"
+    r"|verified|exported|downtime|lost|mttr|ttr|last seen|"
+    r"related|linked|between \w+ and|acknowledged|assigned"
 )
 _BACKLOG = (
     r"open(?! (date|time))|outstanding|backlog|unresolved|unfixed|active|pending|known|left"
@@ -91,6 +92,7 @@ _ROLES = (
     (UNRELATED, rf"\b({_REPAIR}|{_BACKLOG}|{_DERIVED})\b|\b(release|build|birth) date\b"),
     (COVERAGE, r"\b(coverage|cov|covered)\b"),
     (UNRELATED, r"\b(percent(age)?|pct)\b"),
+    (PERIOD, rf"^({_PERIOD}|{_STAGE})s? (ago|back|before( \w+)?|to go)$"),
     (TIMES, rf"{_RUNNING}.*{_TIME}|{_TIME}.*{_RUNNING}|\bsince (the |test )?(start|beginning)\b"),
     (GAPS, r"\b(between|gaps?|tbf|inter ?(failure|arrival)|since (the )?(last|prev\w*))\b|^if$"),
     (CUMULATIVE, rf"{_RUNNING}.*(\b({_MANY}|counts?)\b|{_FOUND})|{_COUNTED}.*{_RUNNING}"),
@@ -101,7 +103,7 @@ _ROLES = (
     (DATES, rf"^(?!.*({_TIME}|\b(by|in)\b)).*{_FOUND}|{_FOUND} (time|at|on)$"),
     (LENGTH, rf"\b(length|duration)\b|{_TIME} (per|this|each|in) ({_PERIOD}|{_STAGE})\b"),
     (LENGTH, rf"\b(daily|weekly|monthly)\b.*{_TIME}"),
-    (TIMES, rf"\b{_ONE} times?\b|\btimes? of {_ONE}|\belapsed\b|^(ft|end|end time)$"),
+    (TIMES, rf"\b{_ONE} times?\b|\btimes? of {_ONE}|\belapsed\b|^(ft|end|end time|to)$"),
     (CLOCK, rf"{_TIME}|^(t|ttf)$|\beffort\b|\b{_ONE} intervals?\b"),
     (PERIOD, rf"^(\w+ )?({_PERIOD}|{_STAGE})( (n[a-z]*|id|name|label|index|of \w+|ending))?$"),
     (NUMBER, rf"^({_ONE} ?)?(id|iid|key|no|nr|num|number|index|seq|n|i|fn)?$"),
@@ -115,6 +117,9 @@ EFFORT = (
 )
 INSTANT = r"^(t|time)( \w+)?$"  # a reading of the clock, more likely than an amount of time
 BEGINS = r"\b(start(s|ed|ing)?|begin(s|ning)?|commencing|from|down|week of)\b"
+BACKWARDS = r"\b(ago|back|before|to go)\b"
+TITLE = r"^(title|summary|subject|message|culprit)$"  # of a row that is one bug
+CATEGORY = r"\b(severity|sev|priority|prio|level|class|category|component|module|team|type)\b"
 FINISHES = r"\b(end(s|ed|ing)?|finish(ed)?|until|to|up)\b"
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import date
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pytest_cbre.inputs.failure_data import headings
 from pytest_cbre.inputs.failure_data.column import Column
@@ -21,6 +21,15 @@ _LETTERS = (("w", "weeks"), ("m", "months"), ("q", "quarters"), ("h", "half-year
 # After so many, the numbers start again.
 _CYCLES = (("hours", 24), ("days", 28), ("weeks", 52), ("months", 12), ("quarters", 4))
 _PARTS_OF_A_YEAR = (("weeks", 53), ("months", 12), ("quarters", 4), ("half-years", 2))
+_NUMBER_NAMES = (
+    "one two three four five six seven eight nine ten eleven twelve",
+    "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth",
+    "i ii iii iv v vi vii viii ix x xi xii xiii xiv xv xvi xvii xviii xix xx",
+)
+_DAYS_OF_MONTH = re.compile(
+    r"([^\W\d]{3,}\.? \d\d?) ?[-\u2013] ?(?:[^\W\d]+\.? )?\d\d?"
+    r"|\d\d?(?: [^\W\d]+)? ?[-\u2013] ?(\d\d? [^\W\d]+)"
+)
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
@@ -41,28 +50,46 @@ class _Label(NamedTuple):
     words: list[str]
 
 
-def read_periods(column: Column, decimal: str | None) -> Periods | None:
-    """None for names that have no order. Raises ReadingDoubt for labels that have several."""
+def read_periods(column: Column, decimal: str | None, *, holes: bool) -> Periods | None:
+    """None for names that have no order. Raises ReadingDoubt for labels that have several.
+
+    Without ``holes``, so does a long stretch with no rows, which is likelier to be a misreading.
+    """
+    periods = _periods(column, decimal)
+    if periods and periods.as_written and periods.start is None and not holes:
+        _check_numbers(column, list(periods.places), periods.unit)
+    if periods and headings.says(f"{column.heading} {column.cells[0]}", headings.BACKWARDS):
+        return Periods([-abs(place) for place in periods.places], periods.unit)
+    return periods
+
+
+def _periods(column: Column, decimal: str | None) -> Periods | None:
     if "" in column.cells:
         raise column.error(column.cells.index(""), "names no period")
     labels = [_label(cell) for cell in column.cells]
     if found := _ranges(labels, column.unit) or _named_months(column, labels) or _weekdays(labels):
         return found
     if not any(label.numbers for label in labels):
-        return None
+        return _spelled_out(labels, column.unit)
+    if all(re.fullmatch(r"-?[0-9]{1,9}", label.text) for label in labels) and any(
+        "-" in label.text for label in labels
+    ):
+        return Periods([float(label.text) for label in labels], column.unit)
+    if all(re.fullmatch(r"\d\d?:00(:00)?", label.text) for label in labels):
+        return _numbered(column, [float(label.numbers[0]) for label in labels], "hours")
     first = labels[0]
     for row, label in enumerate(labels):
         if not label.numbers or _prefix(label) != _prefix(first):
             raise column.error(row, f"is not labelled like the first period; {_IN_FILE_ORDER}")
-    by_letter = (dict(_LETTERS).get(word) or headings.unit_of(word) for word in first.words)
-    units = [unit for unit in by_letter if unit and not (unit == "seconds" or "fy" in first.text)]
-    units += [dict(_LETTERS)[word] for word in first.words if word in dict(_LETTERS)]
     staged = headings.says(f"{column.heading} {' '.join(first.words)}", headings.STAGE)
+    # The S of S4 is a sprint and no second, and FY24 Q1 is a quarter.
+    named = (dict(_LETTERS).get(word) or headings.unit_of(word) for word in first.words)
+    units = sorted({unit for unit in named if unit} - {"seconds"}, key=lambda unit: unit == "years")
     unit = None if staged else units[0] if units else column.unit
     sizes = {len(label.numbers) for label in labels}
     if not staged and sizes == {2} and (found := _within_years(labels, unit)):
         return found
-    if sizes == {1} and not (column.cells[0].startswith("-") and column.cells[0][1:].isdigit()):
+    if sizes == {1}:
         digits = [label.numbers[0] for label in labels]
         return _run_together(digits, unit) or _numbered(column, list(map(float, digits)), unit)
     if staged or first.words[:1] in (["v"], ["r"], ["pi"]):
@@ -75,13 +102,18 @@ def read_periods(column: Column, decimal: str | None) -> Periods | None:
 
 def _label(cell: str) -> _Label:
     text = re.sub(r"\s*\(.*\)$|(?<=\d)(st|nd|rd|th)\b", "", cell[:60].lower())
+    # Of Jan 22-28, 22-28 Jan or Jan 29 - Feb 4, one end is enough.
+    if (ends := _DAYS_OF_MONTH.fullmatch(text)) and any(
+        map(month_number, re.findall(r"[^\W\d]+", text))
+    ):
+        text = ends[1] or ends[2]
     text = re.sub(r"^(\d+)[.,]0+$", r"\1", text)  # a whole number that pandas made a float
     return _Label(text, re.findall(r"[0-9]{1,15}", text), re.findall(r"[^\W\d_]+", text))
 
 
 def _prefix(label: _Label) -> str:
     """Just a letter, so that "Week 1" goes with "wk 2", but "Alpha 1" not with "Beta 1"."""
-    return label.text[0] if label.text[0].isalpha() else ""
+    return label.text[:1] if label.text[:1].isalpha() else ""
 
 
 def _ranges(labels: Sequence[_Label], unit: str | None) -> Periods | None:
@@ -94,6 +126,16 @@ def _ranges(labels: Sequence[_Label], unit: str | None) -> Periods | None:
         return None
     ends = [float(label.numbers[1]) for label in labels]
     return Periods(ends, unit, True, ranges[0][0] - joints.pop())
+
+
+def _spelled_out(labels: Sequence[_Label], unit: str | None) -> Periods | None:
+    """Week one, second sprint, phase III."""
+    for names in _NUMBER_NAMES:
+        numbers = {name: float(number) for number, name in enumerate(names.split(), 1)}
+        found = [[numbers[word] for word in label.words if word in numbers] for label in labels]
+        if all(len(matches) == 1 for matches in found):
+            return Periods([number for [number] in found], unit)
+    return None
 
 
 def _weekdays(labels: Sequence[_Label]) -> Periods | None:
@@ -116,7 +158,10 @@ def _named_months(column: Column, labels: Sequence[_Label]) -> Periods | None:
         return None
     numbers = [label.numbers[0] for label in labels if label.numbers]
     if len(set(numbers)) < 2 and len(numbers) in (0, len(labels)):
-        return _numbered(column, list(map(float, months)), "months")._replace(as_written=False)
+        periods = _numbered(column, list(map(float, months)), "months")
+        if periods.as_written:
+            _check_numbers(column, list(periods.places), "months")
+        return periods._replace(as_written=False)
     if len(numbers) == len(labels):
         places = _after_years(list(map(full_year, numbers)), months, 12)
         if len(numbers[0]) == 4 or _is_dense(places):
@@ -203,8 +248,7 @@ def _versions(column: Column, labels: Sequence[_Label]) -> Periods:
     keys = [tuple(map(int, label.numbers)) for label in labels]
     decimals = [float(".".join(label.numbers[:2])) for label in labels]
     mixed = len({tuple(label.words) for label in labels}) > 1  # 2.0rc1 comes before 2.0
-    ranks = {key: float(rank) for rank, key in enumerate(sorted(set(keys)), 1)}
-    places = [ranks[key] for key in keys]
+    places = ranks(keys)
     if not _is_monotone(places) and (mixed or (_is_monotone(decimals) and len(keys[0]) < 3)):
         raise column.error(None, f"has versions whose order is not clear; {_IN_FILE_ORDER}")
     return Periods(places, None)
@@ -225,22 +269,37 @@ def _numbered(column: Column, numbers: list[float], unit: str | None) -> Periods
                 )
         if found:
             return Periods(found, unit)
-    counted = headings.says(f"{column.heading} {column.cells[0]}", r"\b(sprint|iteration)")
-    if headings.says(f"{column.heading} {column.cells[0]}", headings.STAGE) and not counted:
-        if len(set(steps)) > 1:  # builds 101, 107 and 230 are three builds
-            ranks = {number: float(rank) for rank, number in enumerate(sorted(set(numbers)), 1)}
-            return Periods([ranks[number] for number in numbers], unit)
-    elif len(steps) > 1:
-        others = sum(steps) - max(steps)
-        wraps = cycle and unit != "days" and max(numbers) <= cycle + 1 and max(steps) > cycle / 2
-        if wraps or max(steps) > max(3 * others, 20 * min(steps)):
-            ordered = sorted(set(numbers))
-            raise column.error(
-                numbers.index(ordered[steps.index(max(steps)) + 1]),
-                "lies far from the period before it; give {time_kind} ends if nothing failed in "
-                f"between, or {_IN_FILE_ORDER.removeprefix('give ')}",
-            )
+    text = f"{column.heading} {column.cells[0]}"
+    unevenly_numbered = len(set(steps)) > 1 and not headings.says(text, "sprint|iteration")
+    if unevenly_numbered and headings.says(text, headings.STAGE):
+        return Periods(ranks(numbers), unit)  # builds 101, 107 and 230 are three builds
     return Periods(numbers, unit, as_written=True)
+
+
+def _check_numbers(column: Column, numbers: list[float], unit: str | None) -> None:
+    steps, cycle = _steps(numbers), dict(_CYCLES).get(unit or "")
+    bare = not any(char.isalpha() for char in column.cells[0])
+    if bare and not (_is_monotone(numbers) or _is_dense(numbers)):
+        raise column.error(
+            None, "does not number the intervals in order; give {time_kind} ends or lengths"
+        )
+    if len(steps) < 2:
+        return
+    hole = max(steps)
+    # Sorted by a spreadsheet, weeks 51, 52, 1, 2 have a hole of most of a year.
+    wraps = cycle and unit != "days" and max(numbers) <= cycle + 1 and hole > cycle / 2
+    if wraps or hole > max(3 * (sum(steps) - hole), 20 * min(steps)):
+        raise column.error(
+            numbers.index(sorted(set(numbers))[steps.index(hole) + 1]),
+            "lies far from the period before it; give {time_kind} ends if nothing failed in "
+            "between, or else put the rows in order and give {time_kind} labels",
+        )
+
+
+def ranks(values: Sequence[Any]) -> list[float]:
+    """The place of each value among the distinct ones, from 1."""
+    by_value = {value: float(rank) for rank, value in enumerate(sorted(set(values)), 1)}
+    return [by_value[value] for value in values]
 
 
 def _unwrapped(numbers: Sequence[float], cycle: float, longest: float) -> list[float] | None:

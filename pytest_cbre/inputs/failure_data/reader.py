@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -19,11 +18,10 @@ from pytest_cbre.inputs.failure_data import choice, dates, selection
 from pytest_cbre.inputs.failure_data import headings as roles
 from pytest_cbre.inputs.failure_data.clock import Clock, check_for_stray_date
 from pytest_cbre.inputs.failure_data.column import Column
-from pytest_cbre.inputs.failure_data.doubt import ReadingDoubt
 from pytest_cbre.inputs.failure_data.formats.detect import read_columns
 from pytest_cbre.inputs.failure_data.intervals import read_intervals
+from pytest_cbre.inputs.failure_data.labels import order_of_gaps
 from pytest_cbre.inputs.failure_data.numbers import read_numbers, read_times
-from pytest_cbre.inputs.failure_data.periods import read_periods
 
 if TYPE_CHECKING:
     from pytest_cbre.models.growth.data import FailureData
@@ -73,15 +71,14 @@ def read_failure_data(
     The keywords are the options of ``cbre growth``; ``decimal`` is "." or ",". Dates, and numbers
     whose heading names a unit, are converted to ``unit``.
     """
-    order = (
-        dates.YEAR if year_first else {True: dates.DAY, False: dates.MONTH, None: None}[day_first]
-    )
-    clock = Clock(_plural(unit), decimal, order, start, end)
+    order = None if day_first is None else dates.DAY if day_first else dates.MONTH
+    clock = Clock(_plural(unit), decimal, dates.YEAR if year_first else order, start, end)
     columns = _with_times_of_day(read_columns(path, sheet, column, decimal), column)
     guessed = kind is None
-    main, kind = (
-        (choice.named(columns, column), kind) if column else choice.failure_column(columns, kind)
-    )
+    if column:
+        main = choice.named(columns, column)
+    else:
+        main, kind = choice.failure_column(columns, kind)
     if not main.cells and not (choice.role_of(main) or kind or column):
         raise main.error(None, "has no rows, and is no known heading")
     chosen = selection.select(columns, main, where)
@@ -97,7 +94,13 @@ def read_failure_data(
     kind = kind or choice.kind_of(main, others, decimal)
     if kind in (roles.COUNTS, roles.CUMULATIVE):
         rows, ends, described = read_intervals(
-            main, others, time_column, time_kind, clock, chosen.settled
+            main,
+            others,
+            time_column,
+            time_kind,
+            clock,
+            settled=chosen.settled,
+            cumulative=kind == roles.CUMULATIVE,
         )
         if guessed:
             ordered = [other.rows(rows) for other in others]
@@ -116,10 +119,8 @@ def read_failure_data(
     coverage = _coverage(others, decimal)
     coverage = coverage and [coverage[row] for row in found.rows]
     data = _assembled(found.times, found.counts, coverage, last - max([0.0, *found.times]))
-    source = (
-        main.name if main.origin.sheet is None else f"{main.name} of sheet {main.origin.sheet!r}"
-    )
-    reading = f"Read {source} as {dict(_MEANINGS)[kind]}{found.described}."
+    of_sheet = "" if main.origin.sheet is None else f" of sheet {main.origin.sheet!r}"
+    reading = f"Read {main.name}{of_sheet} as {dict(_MEANINGS)[kind]}{found.described}."
     return replace(data, unit=clock.unit, notes=(reading, *chosen.notes, *clock.notes))
 
 
@@ -129,7 +130,7 @@ def _failures(
     """A file with a row for each failure. ``failed`` has the lines of those that count."""
     rows, described = list(range(len(main.cells))), ""
     if kind == roles.GAPS:
-        rows, described = _order_of_gaps(main, others, clock)
+        rows, described = order_of_gaps(main, others, clock)
         if len(rows) > 1 and main.cells[rows[0]].lower() in _NO_GAP:
             rows = rows[1:]
             clock.notes.append("The first failure has no gap, and only starts the clock.")
@@ -143,6 +144,7 @@ def _failures(
             described = f", from {_day(min(scale.moments))} to {_day(max(scale.moments))}"
         if scale.dated and guessed:
             check_for_stray_date(scale)
+            selection.check_not_a_summary(main, scale.moments, others)
             if not _coverage(others, clock.decimal) and (days := clock.crowded_days(scale)):
                 # The start of each day ends an interval too, so that quiet days stay apart.
                 times = [time for day in days for time in day]
@@ -156,51 +158,6 @@ def _failures(
 def _day(moment: float) -> str:
     """With the month's name, so that a wrong order of day and month shows."""
     return (datetime(1970, 1, 1) + timedelta(seconds=moment)).strftime("%d %b %Y").lstrip("0")
-
-
-def _order_of_gaps(main: Column, others: Sequence[Column], clock: Clock) -> tuple[list[int], str]:
-    """The rows from the oldest on, by the first column that tells. Many list the newest first."""
-    rows = list(range(len(main.cells)))
-    telling = (roles.TIMES, roles.DATES, roles.CUMULATIVE, roles.NUMBER, roles.COUNTS, roles.PERIOD)
-    for role in telling if len(rows) > 2 else ():
-        for column in (other for other in others if choice.role_of(other) == role):
-            orders = {tuple(_sorted(rows, places)) for places in _places(column, clock)}
-            if len(orders) > 1:  # of several readings, one in which the file is in order is right
-                orders &= {tuple(rows), tuple(rows[::-1])}
-                if len(orders) != 1:
-                    clock.dates(column) if role == roles.DATES else clock.numbers(column)
-            if len(orders) != 1:
-                continue
-            order = list(orders.pop())
-            if order == rows:
-                return rows, ""
-            # Ids are not always given out in order of time, so only a whole sequence is sorted.
-            if order == rows[::-1] or role in (roles.TIMES, roles.DATES) or _is_sequence(column):
-                return order, f", in the order of {column.name}"
-    return rows, ""
-
-
-def _places(column: Column, clock: Clock) -> list[Sequence[float]]:
-    """Each way in which a column may place the rows in time."""
-    readings: list[Sequence[float]] = []
-    role = choice.role_of(column)
-    if role == roles.DATES and clock.date_order:
-        with suppress(ReadingDoubt):
-            readings = [replace(clock, start=None, end=None).dates(column).moments]
-    elif role in (roles.PERIOD, roles.NUMBER):
-        with suppress(ReadingDoubt):
-            readings = [found.places] if (found := read_periods(column, clock.decimal)) else []
-    return [each for each in readings or choice.moments_of(column) if len(set(each)) > 1]
-
-
-def _sorted(rows: list[int], places: Sequence[float]) -> list[int]:
-    """Rows that tie keep their order, or turn round with a file that runs backwards."""
-    return sorted(rows[::-1] if places[-1] < places[0] else rows, key=places.__getitem__)
-
-
-def _is_sequence(column: Column) -> bool:
-    numbers = sorted(int(cell) for cell in column.cells if re.fullmatch("[0-9]{1,15}", cell))
-    return bool(numbers) and numbers == list(range(numbers[0], numbers[0] + len(column.cells)))
 
 
 def _assembled(

@@ -21,6 +21,9 @@ _SYSTEM = (
 _OUTCOME = r"\b(results?|status|outcome|events?|type|state|conclusion|level|verdict|action)\b"
 _FLAG = r"\b(status|events?|type|result|outcome|fail(ed|ure)?|cens\w*|indicator|passed|success)\b"
 _CATEGORY = r"\b(\w*type|tracker|kind|labels?|tags?|category|resolution|reason|status)\b"
+_NO_AMOUNT = (
+    rf"{headings.CATEGORY}|\b(code|line|port|comments|votes|down ?time|minutes|hours|days)\b"
+)
 # Cells
 _LIMIT = re.compile(
     r"(end|start|stop)( of (the )?\w+)?|(test|observation) (end|start|stop)\w*|(right.)?censored"
@@ -93,6 +96,9 @@ def _other_outcome(column: Column) -> str | None:
     flags = ({"0", "1"}, {"false", "true"}, {"no", "yes"}, {"n", "y"}, {"f", "s"}, {"f", "p"})
     if headings.says(column.heading, _FLAG) and set(values) in (*flags, {"e", "f"}, {"c", "f"}):
         return values[0]
+    coded = headings.says(column.heading, r"\b(exit|return|status|http) ?(code|status)?$|^rc$")
+    if coded and len(values) > 1 and (success := {"0", "200"} & set(values)):
+        return min(success)
     patterns = [_LIMIT]
     if headings.says(column.heading, _OUTCOME) or any(map(_FAIL.fullmatch, values)):
         patterns.append(_PASS)
@@ -140,6 +146,45 @@ def check_all_failures(others: Sequence[Column]) -> None:
                 "COLUMN=VALUE",
                 found=f"has {_listed(column)}, ",
             )
+
+
+def check_not_a_summary(main: Column, moments: Sequence[float], others: Sequence[Column]) -> None:
+    """Each date is one failure only if no column beside it may say how many there were."""
+    steps = Counter(round((b - a) / 86400) for a, b in pairwise(sorted(set(moments))))
+    usual = max(steps[1], steps[7], steps[14], sum(steps[days] for days in range(28, 32)))
+    regular = steps.total() > 1 and usual >= 0.7 * steps.total()
+    identified = any(_identifies(column, moments) for column in others)
+    timed = len({moment % 86400 for moment in moments}) > 2
+    if timed or (identified and not (regular and len(set(moments)) == len(moments))):
+        return
+    amounts = [
+        column
+        for column in others
+        if any(column.cells)
+        and all(re.fullmatch(r"\d{0,6}", cell) for cell in column.cells)
+        and choice.role_of(column) in (None, headings.UNRELATED, headings.NUMBER)
+        and not (_identifies(column, moments) or headings.says(column.heading, _NO_AMOUNT))
+    ]
+    if amounts and not any(headings.says(column.heading, headings.TITLE) for column in others):
+        raise main.error(
+            None,
+            "give {kind} dates, or {column} NAME and {kind} counts",
+            found="may have a row for each failure, or a row for each day with the failures in "
+            f"{listing(column.name for column in amounts)}; ",
+        )
+
+
+def _identifies(column: Column, moments: Sequence[float]) -> bool:
+    """Whether each row has its own id. Under a heading such as "n", ids must rise with time."""
+    if choice.role_of(column) != headings.NUMBER and column.heading:
+        return False
+    if headings.says(column.heading, r"\b(id|iid|key)\b"):
+        return True
+    if not all(re.fullmatch("[0-9]{1,15}", cell) for cell in column.cells):
+        return bool(column.heading)
+    numbers = [number for _, number in sorted(zip(moments, map(int, column.cells), strict=True))]
+    rising = all(earlier < later for earlier, later in pairwise(numbers))
+    return rising or (len(set(numbers)) == len(numbers) and min(numbers) > 5 * len(numbers) + 50)
 
 
 def cautions(main: Column, others: Sequence[Column]) -> list[str]:

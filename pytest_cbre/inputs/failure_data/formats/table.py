@@ -102,8 +102,8 @@ def _first_cell(row: Row) -> str:
 
 def _turned(rows: list[Row]) -> list[Row] | None:
     """The rows of a table that runs from left to right, with its headings down the first column."""
-    wide = [row.cells for row in rows[:12] if sum(map(bool, row.cells)) > 3]
-    if not wide or len(rows) > 10 or len(wide) < len(rows) - 2:
+    wide = [row.cells for row in rows[:12] if sum(map(bool, row.cells)) > 2]
+    if max(map(len, wide), default=0) < 4 or len(rows) > 10 or len(wide) < len(rows) - 2:
         return None
     indent = min(next(i for i, cell in enumerate(cells) if cell) for cells in wide)
     wide = [cells[indent:] for cells in wide]

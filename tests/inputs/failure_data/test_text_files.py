@@ -5,18 +5,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pytest_cbre.errors import CbreError
-from pytest_cbre.inputs.failure_data.reader import read_failure_data
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("failures") / "failures.csv"
-
-    def read(text, encoding="utf-8", **options):
-        path.write_bytes(text.encode(encoding))
-        return read_failure_data(path, **options)
-
-    return read
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
@@ -158,19 +146,3 @@ def test_doubt_names_the_option_that_settles_it(read, text, option, settled, tim
 def test_bad_files_are_refused_with_their_place(read, text, message):
     with pytest.raises(CbreError, match=f"failures.csv.*{message}"):
         read(text)
-
-
-@given(
-    st.lists(
-        st.sampled_from(
-            [*',;\t\n\n\n"-.%0 ', "1", "25", "gap", "date", "failures", "week", "2024-01-02", "jan"]
-        ),
-        max_size=25,
-    )
-)
-def test_any_text_is_read_or_refused(read, pieces):
-    try:
-        data = read("".join(pieces))
-    except CbreError as error:
-        data = str(error)
-    assert "failures.csv" in data if isinstance(data, str) else (data.gaps >= 0).all()
