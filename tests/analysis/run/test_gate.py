@@ -68,3 +68,19 @@ def test_the_message_never_contradicts_the_verdict(value, threshold):
 def test_printed_bounds_round_to_the_safe_side(pfd):
     assert pfd <= float(at_most(pfd)) <= pfd * 1.11
     assert 1 - pfd - 1.01e-4 <= float(at_least(1 - pfd)) <= 1 - pfd
+
+
+def test_a_gate_on_many_components_is_told_in_a_few_lines():
+    names = [f"part{number:02}" for number in range(40)]
+    tests = [t for n, name in enumerate(names[:20]) for t in cases([name], 10 + n, names=names)]
+    failed = gate_lines(assessed(run_of(tests, names=names), each_fail_under=0.9).gate)
+    assert len(failed) == 11
+    assert failed[5].endswith("no evidence for part25, part26, part27 and 12 more.")
+    assert "part00 is 0.6309, below 0.9" in failed[6]  # 0.01 ** (1 / 10)
+    assert failed[10].endswith("too low on part04, part05, part06 and 13 more as well.")
+
+    run = run_of(tests, names=names, without_functions=names[20:])
+    assert gate_lines(assessed(run, each_fail_under=0.6).gate) == [
+        "Gate passed: all 20 gated components pass; at the closest, the bound on part00 is "
+        "0.6309, which meets 0.6."
+    ]
