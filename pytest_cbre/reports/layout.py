@@ -102,7 +102,8 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]], width: int = WID
         halves = [heading.rpartition(" ") for heading in cells[0][1:]]
         stacked = [["", *(h[0] for h in halves)], [cells[0][0], *(h[2] for h in halves)]]
         more = _widths(stacked + cells[1:], width)
-        if any(room < len(row[0]) <= more[1] for row in cells):
+        overflows = room + sum(size + 2 for size in widths[1:]) > width
+        if overflows or any(room < len(row[0]) <= more[1] for row in cells):
             cells[:1], (widths, room) = stacked, more
     lines = []
     for name, *figures in cells:
