@@ -143,6 +143,7 @@ def test_evidence_that_names_no_functions_proves_none_untested(suite):
 
     both = suite.report("--cbre-append", "test_new.py")
     assert sorted(both["functions_never_entered"]) == ["shop.b:fail", "shop.c:call", "shop.c:fail"]
+    assert "The tests ran at least 1 of 6 functions; 3 never ran" in flowed(suite.result.stdout)
     assert "shop.a 3 0+ of 2" in flowed(suite.result.stdout)
 
 
@@ -177,6 +178,16 @@ def test_hidden_code_is_a_warning(suite):
     assert "Most tests enter shop.a:call, where exec" in generated
     assert uncounted.startswith("75% of the tests are not counted")
     assert "test_fast.py (30). They probably run the compiled code." in uncounted
+
+
+def test_a_compiled_modules_functions_are_not_called_untested(suite):
+    suite.write("shop/fast.py", "def f():\n    return 1\n")
+    suite.write(f"shop/fast{EXTENSION_SUFFIXES[0]}", "")
+    suite.passing(2)
+    report = suite.report()
+    assert report["components"]["shop.fast"]["functions"] == {"total": 1, "entered": 0}
+    assert "shop.fast:f" not in report["functions_never_entered"]
+    assert "1 that may have run as compiled code" in flowed(suite.result.stdout)
 
 
 def test_a_few_uncounted_tests_are_no_warning(suite):

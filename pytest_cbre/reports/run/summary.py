@@ -83,7 +83,10 @@ def _functions_run(assessment: Assessment) -> str:
     total, entered = assessment.functions.count()
     if entered == total:
         return f"The tests ran every function ({total:,})."
-    sentence = f"The tests ran {entered:,} of {counted(total, 'function')}"
+    or_more = (
+        "at least " if any(one.may_be_entered for one in assessment.functions.functions) else ""
+    )
+    sentence = f"The tests ran {or_more}{entered:,} of {counted(total, 'function')}"
     if not (never := assessment.functions.never_entered):
         return f"{sentence}."
     lines = counted(sum(function.size for function in never), "line")

@@ -38,6 +38,11 @@ class FunctionResult:
         return self.name.partition(":")[2]
 
     @property
+    def may_be_entered(self) -> bool:
+        """Whether counted demands may have entered it, with no trace to show it."""
+        return self.doubt in (COMPILED, OLD_FORMAT)
+
+    @property
     def never_entered(self) -> bool:
         return not (self.demands or self.doubt)
 

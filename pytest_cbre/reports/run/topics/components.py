@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Sequence
 
 from pytest_cbre.analysis.run.assessment import Assessment, ComponentResult
-from pytest_cbre.analysis.run.results.functions import OLD_FORMAT
 from pytest_cbre.reports.layout import MISSING, at_least, covered, estimate
 from pytest_cbre.reports.run.summary import blame_notes, is_listed, unit
 from pytest_cbre.reports.sections import Section
@@ -74,7 +73,7 @@ def _functions_run(assessment: Assessment, name: str) -> str:
     if assessment.functions is None or name not in assessment.functions.by_component:
         return MISSING
     total, entered = assessment.functions.count(name)
-    or_more = any(one.doubt == OLD_FORMAT for one in assessment.functions.by_component[name])
+    or_more = any(one.may_be_entered for one in assessment.functions.by_component[name])
     return f"{entered:,}{'+' if or_more else ''} of {total:,}"
 
 
