@@ -67,7 +67,8 @@ def test_tests_that_run_side_by_side_have_partial_traces(suite, plugin):
     suite.tests("async def test_green(): b.call()\nasync def test_red(): b.fail()")
     # pytest's own plugins expect one test at a time.
     report = suite.report("-s", "-p", "no:logging", "-p", "no:tmpdir")
-    assert suite.traces()["test_red"]["partial"]
+    traces = {test: (t["partial"], t["sequence"]) for test, t in suite.traces().items()}
+    assert traces == {"test_red": (True, [])}
     assert not report["gate"]["passed"]
     assert "may have entered any component" in str(report["gate"]["obstacles"])
     assert "A plugin runs tests side by side" in flowed(suite.result.stdout)

@@ -58,6 +58,7 @@ class Attempt:
     called: bool = False  # its call went through the hook that is traced
     unreported: FailureSite | None = None  # of an error that no report has yet judged
     unfinished_call: pytest.CallInfo[None] | None = None  # whose report is being made
+    side_by_side: bool = False  # its span may hold other tests' work, and lack its own
     concluded: bool = False
     fixture_visits: Counter[str] = field(default_factory=Counter)
     fixture_needs: dict[str, Sequence[str]] = field(default_factory=dict)
@@ -90,6 +91,9 @@ class Attempt:
         subdomain = None
         with suppress(CbreError):  # collection has reported it
             subdomain = marked_subdomain(self.item)
+        if self.side_by_side:
+            untraced = records.EMPTY if outcome == records.PASSED else outcome
+            return [Demand(kind, "", untraced, partial=True, subdomain=subdomain)]
         if self.statistical:
             return self._drawn(Demand(kind, "", outcome, subdomain=subdomain))
         if outcome == records.SKIPPED:

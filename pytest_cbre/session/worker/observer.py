@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 _SIDE_BY_SIDE = (
     "A plugin runs tests side by side, or outside pytest's hooks, so their work cannot be told "
-    "apart. Their traces are partial, and code that only they run may seem never to have run. "
+    "apart. Only their failures count, and code that only they run seems never to have run. "
     "Run them one at a time to measure them."
 )
 
@@ -131,7 +131,7 @@ class Observer:
 
     def _lose_sight_of(self, *attempts: Attempt) -> None:
         for attempt in attempts:
-            attempt.span.missed = True
+            attempt.side_by_side = True
             if _SIDE_BY_SIDE not in attempt.notes:
                 attempt.notes.append(_SIDE_BY_SIDE)
 
