@@ -49,12 +49,14 @@ def _register(config: pytest.Config) -> None:
     options, settings, seed = read_options(config), read_settings(config), session_seed(config)
     from_controller = getattr(config, "workerinput", None)
     prepared = None
+    notes: list[str] = []
     if from_controller is None:
         components = discover(config.rootpath, settings, config.getini("python_files"))
         prepared = prepare(config, options, settings, components, seed)
     else:
-        components = components_in_worker(from_controller, config.rootpath)
+        components, notes = components_in_worker(from_controller, config.rootpath)
     probe = Probe(components, options.tracer, timing=options.timing)
+    probe.tracer.notes += notes
     observer = Observer(probe, detect_state=options.detect_state)
     collection = CollectionWatcher(config, settings)
     # A fresh seed added to earlier ones is one more look at a growing sample.

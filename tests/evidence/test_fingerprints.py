@@ -176,6 +176,11 @@ def test_every_python_gives_the_same_hash():
     assert (summary.skeleton, summary.functions[0].hash) == ("38097c5f25f2ede0", "789c6eb87945112e")
 
 
+def test_what_later_pythons_added_changes_no_hash():
+    source = b"import a\nfrom b import c\ndef sentinel(): return 1\ndef frozendict(): return 2"
+    assert read_facts(source, SyntaxHasher()).skeleton == "55b2c06e7a2f28a5"  # as on Python 3.13
+
+
 def test_doubtful_and_deep_code_is_hashed_quietly():
     source = b"x = '\\d' + 1if y else 0x" + b"f" * 5000 + b"\ndef f(): return 1" + b" + 1" * 900
     with warnings.catch_warnings(record=True) as caught:

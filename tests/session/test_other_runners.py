@@ -138,7 +138,10 @@ def test_a_replaced_worker_leaves_only_its_own_test_unfinished(suite):
 def test_a_worker_in_another_folder_traces_its_own_copy(suite, tmp_path):
     suite.passing(2)
     shutil.copytree(suite.path, tmp_path / "copy")
-    suite.report("-d", f"--tx=popen//chdir={tmp_path / 'copy'}", plugins=["xdist"], fresh=True)
+    (tmp_path / "copy/shop/b.py").write_text("stale = True")
+    worker = f"--tx=popen//chdir={tmp_path / 'copy'}"
+    [warning] = suite.report("-d", worker, plugins=["xdist"], fresh=True)["warnings"]
+    assert warning.endswith(f"may be for other code: {tmp_path / 'copy/shop/b.py'}.")
     assert [trace["functions"] for trace in suite.traces().values()] == [["shop.a:call"]] * 2
 
 

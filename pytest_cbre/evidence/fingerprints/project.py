@@ -16,7 +16,7 @@ from pytest_cbre.components.outline import read_source
 from pytest_cbre.evidence.fingerprints.call_graph import CallGraph
 from pytest_cbre.evidence.fingerprints.file_facts import FileFacts, read_facts
 from pytest_cbre.evidence.fingerprints.functions import number_functions
-from pytest_cbre.evidence.fingerprints.syntax import SyntaxHasher, digest
+from pytest_cbre.evidence.fingerprints.syntax import PARSER, SyntaxHasher, digest
 from pytest_cbre.evidence.records import Fingerprints, FunctionInfo
 
 _VERSION = b"3"  # raise it whenever the same file would get other facts
@@ -90,7 +90,7 @@ def _facts_by_path(
     originals: dict[tuple[str, str], str] = {}
     for path, module in components.files.items():
         source = read_source(path)
-        key = blake2b(source, digest_size=16, person=_VERSION).hexdigest()
+        key = blake2b(source, digest_size=16, person=_VERSION, salt=PARSER).hexdigest()
         if (original := originals.setdefault((module, key), path)) != path:
             copies[path] = by_path[original]
             continue

@@ -24,7 +24,7 @@ from pytest_cbre.evidence.fingerprints.suite_facts import (
     SuiteFacts,
     read_suite_facts,
 )
-from pytest_cbre.evidence.fingerprints.syntax import SyntaxHasher, digest
+from pytest_cbre.evidence.fingerprints.syntax import PARSER, SyntaxHasher, digest
 from pytest_cbre.evidence.records import function_of
 
 _VERSION = b"suite 1"  # raise it whenever the same file would get other facts
@@ -192,7 +192,7 @@ class SuiteCode:
         if path not in self._facts:
             source, is_python = read_source(path), path.endswith(".py")
             key = blake2b(
-                source, digest_size=16, person=_VERSION, salt=b"%d" % is_python
+                source, digest_size=16, person=_VERSION, salt=PARSER if is_python else b""
             ).hexdigest()
             # A damaged entry is only a missing one.
             with suppress(KeyError, TypeError, ValueError):

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import ast
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from hashlib import blake2b
 from typing import Any
+
+# For the keys of caches: a file that this Python cannot parse may suit the next one to read them.
+PARSER = b"%d.%d" % sys.version_info[:2]
 
 _NO_MEANING = frozenset({"ctx", "kind", "type_comment", "type_ignores"})
 # Later Pythons added these to nodes that earlier ones have too, so they count only when used.

@@ -43,7 +43,8 @@ class Controller:
     @pytest.hookimpl(optionalhook=True)
     def pytest_configure_node(self, node: Any) -> None:
         node.workerinput["cbre_components"] = self._probe.components.to_json()
-        node.workerinput["cbre_root"] = str(self._config.rootpath)
+        if node.gateway.spec.chdir or not node.gateway.spec.popen:
+            node.workerinput["cbre_root"] = str(self._config.rootpath)
         node.workerinput["cbre_seed"] = self._prepared.seed
 
     @pytest.hookimpl(optionalhook=True)
