@@ -1,13 +1,13 @@
-"""What `cbre record` costs a server for each request, and whether its memory stays flat.
+"""What Recorder.asgi costs a FastAPI server for each request, and whether its memory stays flat.
 
-    python benchmarks/recording.py [--requests N] [--rounds N]
+    python benchmarks/recording.py [--rounds N] [--demands N]
 
-The example shop is served on loopback, by threads and by asyncio, to four clients at once.
-The figures are the server's own CPU time, so the clients' work is not in them.
+Three uvicorn servers serve the example shop on loopback: one plain, one recorded and one sampled.
+They take turns at the same short batches of requests, so that a busy machine slows all alike.
+The figures are each server's own CPU time, with the thread that writes the recording.
 """
 
 import argparse
-import asyncio
 import json
 import os
 import resource
@@ -17,11 +17,14 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from http.client import HTTPConnection
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from random import Random
-from statistics import median
+from statistics import mean, stdev
+
+from pytest_cbre import Recorder
+from pytest_cbre.evidence.store import read_runs
 
 EXAMPLE = Path(__file__).resolve().parent.parent / "example_project"
 sys.path.insert(0, str(EXAMPLE))
@@ -30,137 +33,120 @@ from shop.api import handle  # noqa: E402
 from usage import make_request  # noqa: E402
 
 CLIENTS = 4
-SAMPLES = {"plain": None, "recorded": 1, "1 in 100": 100}
+BATCH = 200
+SAMPLES = {"plain": 0, "recorded": 1, "sample=100": 100}
 
 
-def answer(body):
-    """An empty request asks for the server's CPU seconds."""
-    content = json.dumps(handle(json.loads(body)) if body else time.process_time()).encode()
-    return b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(content), content)
+def serve(sample, output):
+    import uvicorn
+    from fastapi import FastAPI
 
+    app = FastAPI()
 
-class Handler(BaseHTTPRequestHandler):
-    protocol_version = "HTTP/1.1"
+    @app.post("/")
+    async def shop(request: dict):
+        return handle(request)
 
-    def do_POST(self):
-        self.wfile.write(answer(self.rfile.read(int(self.headers["Content-Length"]))))
+    @app.get("/cpu")
+    async def cpu():
+        return time.process_time()
 
-
-async def respond(reader, writer, length):
-    body = await reader.readexactly(length)
-    await asyncio.sleep(0)  # lets the other requests in, as a query to a database would
-    writer.write(answer(body))
-
-
-async def converse(reader, writer):
-    while await reader.readline():
-        head = await reader.readuntil(b"\r\n\r\n")
-        await respond(reader, writer, int(head.split(b"Content-Length:")[1].split()[0]))
-    writer.close()
-
-
-async def serve_by_asyncio():
-    server = await asyncio.start_server(converse, "127.0.0.1", 0)
-    print(server.sockets[0].getsockname()[1], flush=True)
-    await asyncio.to_thread(sys.stdin.read)
-
-
-def serve_by_threads():
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server, ThreadPoolExecutor() as pool:
-        print(server.server_port, flush=True)
-        pool.submit(server.serve_forever, 0.05)
-        sys.stdin.read()
-        server.shutdown()
+    recorded = Recorder(output, sample=sample).asgi(app) if sample else app
+    listener = socket.socket(proto=socket.IPPROTO_TCP)
+    listener.bind(("127.0.0.1", 0))
+    listener.listen()
+    print(listener.getsockname()[1], flush=True)
+    uvicorn.Server(uvicorn.Config(recorded, log_level="warning")).run([listener])
 
 
 def post(port, bodies):
-    connection = HTTPConnection("127.0.0.1", port)
-    connection.connect()
-    connection.sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    for body in bodies:
-        connection.request("POST", "/", body)
-        reply = connection.getresponse().read()
-    connection.close()
-    return json.loads(reply)
+    with closing(HTTPConnection("127.0.0.1", port)) as connection:
+        for body in bodies:
+            connection.request("POST", "/", body, {"Content-Type": "application/json"})
+            response = connection.getresponse()
+            response.read()
+            assert response.status == 200
 
 
 def load(port, bodies):
+    """The server's CPU seconds so far, once it has answered these."""
     with ThreadPoolExecutor(CLIENTS) as pool:
         list(pool.map(lambda client: post(port, bodies[client::CLIENTS]), range(CLIENTS)))
-    return post(port, [b""])
+    with closing(HTTPConnection("127.0.0.1", port)) as connection:
+        connection.request("GET", "/cpu")
+        return float(connection.getresponse().read())
 
 
-def measure(kind, sample, bodies, output):
-    """Microseconds of CPU a request."""
-    command = [__file__, "--serve", kind]
-    if sample:
-        demand = "Handler.do_POST" if kind == "threads" else "respond"
-        options = ["-o", output, f"--sample={sample}", f"--demand=__main__:{demand}"]
-        command = ["-m", "pytest_cbre", "record", *options, "--", *command]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, *command], cwd=EXAMPLE, **pipes) as server:
-        port = int(server.stdout.readline())
-        began = load(port, bodies[:200])
-        ended = load(port, bodies)
-    if sample == 1:
-        check_traces(output, bodies[:200] + bodies)
-    return (ended - began) / len(bodies) * 1e6
+def measure_cpu(folder, batches):
+    with ExitStack() as stack:
+        ports = {}
+        for name, sample in SAMPLES.items():
+            command = [sys.executable, __file__, "--serve", str(sample), folder / f"{sample}.cbre"]
+            server = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE))
+            stack.callback(server.terminate)
+            ports[name] = int(server.stdout.readline())
+        clocks = {name: load(port, batches[0]) for name, port in ports.items()}
+        costs, rng = {name: [] for name in ports}, Random(1)
+        for bodies in batches[1:]:
+            for name in rng.sample(list(ports), len(ports)):
+                before, clocks[name] = clocks[name], load(ports[name], bodies)
+                costs[name].append((clocks[name] - before) / len(bodies) * 1e6)
+    plain = mean(costs["plain"])
+    for name, cost in costs.items():
+        extra = [(one - other) / plain for one, other in zip(cost, costs["plain"], strict=True)]
+        error = 2 * stdev(extra) / len(extra) ** 0.5
+        print(f"{name:12}{mean(cost):6.0f} µs a request  {mean(extra):+6.1%} ± {error:.1%}")
 
 
 def check_traces(output, bodies):
     """Concurrent requests must leave just the traces that they leave one by one."""
-    from pytest_cbre import Recorder
-    from pytest_cbre.evidence.store import read_runs
-
     with Recorder(output) as recorder:
         for body in bodies:
             with recorder.demand():
                 handle(json.loads(body))
-    served, serial = ({d.trace: d.repeats for d in run.demands} for run in read_runs(output)[-2:])
+    served, serial = ({d.trace: d.repeats for d in run.demands} for run in read_runs(output))
     if served != serial:
         sys.exit("The server's traces differ from those of a serial run.")
 
 
 def measure_memory(output, bodies, demands):
-    from pytest_cbre import Recorder
-
     requests = [json.loads(body) for body in bodies]
+
+    def app(environ, start_response):
+        start_response("200 OK", [])
+        yield handle(environ)
+
     with Recorder(output) as recorder:
+        recorded = recorder.wsgi(app)
         for count in range(1, demands + 1):
-            with recorder.demand():
-                handle(requests[count % len(requests)])
+            with closing(recorded(requests[count % len(requests)], lambda *_: None)) as body:
+                list(body)
             if count in (demands // 10, demands):
                 resident = int(Path("/proc/self/statm").read_text().split()[1])
                 megabytes = resident * resource.getpagesize() / 2**20
-                print(f"After {count:>9,} demands: {megabytes:.1f} MB resident")
+                print(f"After {count:>9,} requests: {megabytes:.1f} MB resident")
     print(f"Their file: {output.stat().st_size / 1024:.0f} kB")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--requests", type=int, default=5000)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=100, help=f"of {BATCH} requests")
     parser.add_argument("--demands", type=int, default=1_000_000, help="for the memory figure")
-    parser.add_argument("--serve", choices=["threads", "asyncio"], help=argparse.SUPPRESS)
+    parser.add_argument("--serve", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    if arguments.serve == "threads":
-        return serve_by_threads()
-    if arguments.serve == "asyncio":
-        return asyncio.run(serve_by_asyncio())
+    if arguments.serve:
+        return serve(int(arguments.serve[0]), arguments.serve[1])
 
     os.chdir(EXAMPLE)
     rng = Random(1)
-    bodies = [json.dumps(make_request(rng)).encode() for _ in range(arguments.requests)]
+    batches = [
+        [json.dumps(make_request(rng)).encode() for _ in range(BATCH)]
+        for _ in range(arguments.rounds + 1)
+    ]
+    bodies = [body for batch in batches for body in batch]
     with tempfile.TemporaryDirectory() as folder:
-        print(f"{'Median µs a request':20}" + "".join(f"{name:>10}" for name in SAMPLES))
-        for kind in ("threads", "asyncio"):
-            output = Path(folder, f"{kind}.cbre")
-            rounds = [
-                [measure(kind, sample, bodies, output) for sample in SAMPLES.values()]
-                for _ in range(arguments.rounds)
-            ]
-            medians = map(median, zip(*rounds, strict=True))
-            print(f"{kind:20}" + "".join(f"{cost:10.0f}" for cost in medians))
+        measure_cpu(Path(folder), batches)
+        check_traces(Path(folder, "1.cbre"), bodies)
         return measure_memory(Path(folder, "long.cbre"), bodies, arguments.demands)
 
 
