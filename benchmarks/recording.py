@@ -33,7 +33,7 @@ from shop.api import handle  # noqa: E402
 from usage import make_request  # noqa: E402
 
 CLIENTS = 4
-BATCH = 200
+BATCH = 100
 SAMPLES = {"plain": 0, "recorded": 1, "sample=100": 100}
 
 
@@ -130,7 +130,7 @@ def measure_memory(output, bodies, demands):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--rounds", type=int, default=100, help=f"of {BATCH} requests")
+    parser.add_argument("--rounds", type=int, default=300, help=f"of {BATCH} requests")
     parser.add_argument("--demands", type=int, default=1_000_000, help="for the memory figure")
     parser.add_argument("--serve", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()

@@ -7,7 +7,7 @@ import sys
 from contextvars import ContextVar, Token
 from random import Random
 from types import CodeType, TracebackType
-from typing import Any
+from typing import Any, TypeVar
 
 from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.components.numbering import NO_COMPONENT
@@ -18,6 +18,8 @@ from pytest_cbre.tracing.protocol import TraceBuffer, Tracer
 from pytest_cbre.tracing.trace import Trace
 
 WRAPPER_FILE = "<cbre demand>.py"  # generated code with another ending would count as its module's
+
+_Demand = TypeVar("_Demand", bound="OpenDemand")
 
 
 class Channel:
@@ -67,9 +69,8 @@ class OpenDemand:
         self._channel = channel
         self._name = name
 
-    def __enter__(self) -> OpenDemand:
-        self._begin()
-        self._resume()
+    def __enter__(self: _Demand) -> _Demand:
+        self._begin(and_resume=True)
         return self
 
     def __exit__(
@@ -90,7 +91,7 @@ class OpenDemand:
             except Exception as fault:
                 channel.writer.complain(repr(fault))
 
-    def _begin(self) -> None:
+    def _begin(self, and_resume: bool = False) -> None:
         if (channel := self._channel) is None:
             return
         try:
@@ -103,12 +104,16 @@ class OpenDemand:
                 return
             self._process = channel.process
             if channel.random.random() < channel.chance:
-                self._buffer = channel.tracer.new_buffer()
                 channel.writer.under_way.add(self)
+                self._buffer = channel.tracer.new_buffer()
                 if not channel.endings.has_seen_a_demand:
                     channel.endings.watch_again()
+            if and_resume:  # as ``_resume`` does, without asking again whose work this is
+                self._token = channel.current.set(self)
+                if self._buffer is not None or outer is not None:
+                    channel.tracer.record_into(self._buffer)
         except Exception as error:
-            channel.writer.drop(repr(error))
+            self._lose(channel, error)
 
     def _is_part_of(self, outer: OpenDemand, channel: Channel) -> bool:
         """Whether ``outer``, which this context inherited, is really what called for this work.
@@ -140,8 +145,8 @@ class OpenDemand:
             if outer is not None and self._is_part_of(outer, channel):
                 return  # a step that another demand asks for is that one's work
             self._token = channel.current.set(self)
-            if self._buffer is not None or (outer is not None and outer._buffer is not None):
-                channel.tracer.record_into(self._buffer)
+            if self._buffer is not None or outer is not None:
+                channel.tracer.record_into(self._buffer)  # None leaves an inherited buffer
         except Exception as error:
             self._lose(channel, error)
 
@@ -197,8 +202,9 @@ class OpenDemand:
         return buffer.trace(), buffer.partial
 
     def _lose(self, channel: Channel, error: Exception) -> None:
-        if self._buffer is not None:
-            self._buffer = None
+        self._buffer = None
+        channel.writer.complain(repr(error))
+        if self in channel.writer.under_way:
             channel.writer.under_way.discard(self)
             channel.writer.drop(repr(error))
 

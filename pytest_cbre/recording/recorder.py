@@ -15,7 +15,12 @@ from pytest_cbre.evidence.records import Run
 from pytest_cbre.inputs.settings.loading import load_settings
 from pytest_cbre.inputs.tables import counting_number
 from pytest_cbre.recording.demands import Channel, OpenDemand
-from pytest_cbre.recording.web import Application, RecordedAsgi, RecordedWsgi
+from pytest_cbre.recording.web import (
+    Application,
+    RecordedAsgi,
+    RecordedWsgi,
+    finish_unclosed_bodies,
+)
 from pytest_cbre.recording.writer import Writer, check_destination, say
 from pytest_cbre.tracing.tracers.factory import create_tracer, numbering_of
 
@@ -109,6 +114,7 @@ class Recorder:
         channel, self._channel = self._channel, None
         if channel is not None:
             atexit.unregister(self._stop_at_exit)
+            finish_unclosed_bodies(channel)
             channel.tracer.stop()
             channel.writer.close()
             channel.endings.stop()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Awaitable, Callable, Iterable, Iterator, MutableMapping, Sized
-from contextlib import suppress
 from typing import Any
 
 from pytest_cbre.recording.demands import Channel, OpenDemand
@@ -38,11 +37,7 @@ class _Request(OpenDemand):
     """A demand that also fails by the status of its response."""
 
     _is_request = True
-
-    def _note_status(self, status: Any, error: BaseException | None = None) -> None:
-        with suppress(Exception):  # a malformed status is the server's to refuse
-            if int(status) >= _FIRST_SERVER_ERROR:
-                self._fail_by(error)
+    has_returned = False  # a WSGI application has, and only its body is left
 
     def must_be_written_before(self, body: object) -> bool:
         """Django's reloader may kill the server the moment that a finished response is out."""
@@ -56,8 +51,7 @@ class RecordedAsgi(_Wrapper):
     async def __call__(self, scope: Message, receive: Receive, send: Send) -> Any:
         if scope.get("type") != "http":
             return await self._cbre_app(scope, receive, send)
-        request = _AsgiRequest(self._cbre_channel(), self._cbre_name)
-        with request:
+        with _AsgiRequest(self._cbre_channel(), self._cbre_name) as request:
             if request._buffer is None:
                 return await self._cbre_app(scope, receive, send)
             request.server_receive, request.server_send = receive, send
@@ -82,11 +76,13 @@ class _AsgiRequest(_Request):
         return message
 
     async def send(self, message: Message) -> None:
-        if not self.answered:
-            with suppress(Exception):  # a malformed message is the server's to refuse
-                if message["type"] == "http.response.start":
-                    self.answered = True
-                    self._note_status(message["status"])
+        try:
+            if not self.answered and message["type"] == "http.response.start":
+                self.answered = True
+                if message["status"] >= _FIRST_SERVER_ERROR:
+                    self._fail_by(None)
+        except Exception:
+            pass  # a malformed message is the server's to refuse
         return await self.server_send(message)
 
     def note_silence(self) -> None:
@@ -104,9 +100,12 @@ class RecordedWsgi(_Wrapper):
         request = _Request(self._cbre_channel(), self._cbre_name)
 
         def start(status: str, *arguments: Any, **keywords: Any) -> Any:
-            with suppress(Exception):
-                error = arguments[1] if arguments[1:] else keywords.get("exc_info")
-                request._note_status(status[:3], error[1] if error else None)
+            try:
+                if int(status[:3]) >= _FIRST_SERVER_ERROR:
+                    raised = arguments[1] if arguments[1:] else keywords.get("exc_info")
+                    request._fail_by(raised[1] if raised else None)
+            except Exception:
+                pass  # a malformed status is the server's to refuse
             return start_response(status, *arguments, **keywords)
 
         request._begin()
@@ -125,6 +124,7 @@ class RecordedWsgi(_Wrapper):
         ):
             request._finish()
             return body
+        request.has_returned = True
         return (_SizedBody if isinstance(body, Sized) else _Body)(body, request)
 
 
@@ -176,3 +176,10 @@ def _step(request: _Request, function: Callable[..., Any], *arguments: Any) -> A
         raise
     request._pause()
     return result
+
+
+def finish_unclosed_bodies(channel: Channel) -> None:
+    """When recording stops. Servers close every body, but a framework's test client may not."""
+    for demand in list(channel.writer.under_way):
+        if isinstance(demand, _Request) and demand.has_returned:
+            demand._finish()

@@ -170,9 +170,9 @@ class Writer:
 
     def _count(self, demand: Finished, repeats: int) -> None:
         # No call between reading and writing a count, so that no signal handler comes between.
-        if demand in self._pending:
+        try:
             self._pending[demand] += repeats
-        else:
+        except KeyError:
             self._pending[demand] = repeats
             size = _BYTES_AN_ENTRY + sum(map(len, demand[1]))
             self._pending_bytes += size

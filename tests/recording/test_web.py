@@ -165,8 +165,7 @@ def test_the_server_sends_each_kind_of_body_as_it_would_have(shop, calls, record
     environ = {"wsgi.file_wrapper": FileWrapper}
     body = recorder.wsgi(app)(environ, lambda *_: None)
     assert isinstance(body, FileWrapper) == isinstance(kind([]), FileWrapper)
-    del body  # never closed
-    recorder.stop()
+    recorder.stop()  # with that body never closed
     assert shop.outcomes() == {("a", False): 2}
 
 

@@ -67,6 +67,10 @@ class BaseTracer(ABC):
     def _watch(self) -> bool:
         """Put back any missing hook, and say whether all are in place."""
 
+    def _is_undisturbed(self) -> bool:
+        """True only if the hooks are in place, and there is nothing to do for this thread."""
+        return False
+
     def _rest(self) -> None:  # noqa: B027
         """Nothing is being recorded: a chance to get out of the way."""
 
@@ -96,6 +100,10 @@ class BaseTracer(ABC):
         if not self._started:
             for missed in filter(None, (old, new)):
                 missed.miss()
+            return
+        # A short cut for when all is well: a server comes here twice a request.
+        if context is not None and counter.clock is None and self._is_undisturbed():
+            self._bind(context, old, new)
             return
         if old is not None and not self._has_watched(old):
             self._losses += 1

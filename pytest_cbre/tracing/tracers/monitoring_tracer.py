@@ -72,6 +72,10 @@ class MonitoringTracer(BaseTracer):
     def _has_watched(self, buffer: OpenBuffer | None = None) -> bool:
         return self._holds_id() and self._get_events(self._tool) == self._events
 
+    def _is_undisturbed(self) -> bool:
+        tool = self._tool
+        return self._get_tool(tool) == _TOOL_NAME and self._get_events(tool) == self._events
+
     def _watch(self) -> bool:
         if self._has_watched():
             return True
