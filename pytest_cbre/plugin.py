@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING
 import pytest
 
 if TYPE_CHECKING:
+    from argparse import Namespace
+    from collections.abc import Generator
+
     from pytest_cbre.session.statistical.draws import StatisticalDemand
 
 _FLAGS = {
@@ -62,10 +65,33 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group.addoption("--no-cbre", action="store_true", help="switch off, whatever addopts says")
 
 
+def _is_asked_for(options: Namespace) -> bool:
+    names = (name[2:].replace("-", "_") for name in (*_FLAGS, *_REPEATABLE, *_SINGLE))
+    return any(getattr(options, name, None) is not None for name in names)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_load_initial_conftests(early_config: pytest.Config) -> Generator[None, object, object]:
+    note = None
+    if _is_asked_for(early_config.known_args_namespace):
+        from pytest_cbre.session.imports import plain_imports
+
+        with plain_imports():
+            from pytest_cbre.session.start_note import leave_note
+
+            note = leave_note(early_config, early_config.known_args_namespace)
+    try:
+        return (yield)
+    except BaseException as error:
+        if note:
+            note.keep(error)
+        raise
+
+
 def pytest_configure(config: pytest.Config) -> None:
     for marker in _MARKERS:
         config.addinivalue_line("markers", marker)
-    if any(config.getoption(name) is not None for name in (*_FLAGS, *_REPEATABLE, *_SINGLE)):
+    if _is_asked_for(config.option):
         from pytest_cbre.session.imports import plain_imports
 
         with plain_imports():

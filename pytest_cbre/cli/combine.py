@@ -6,6 +6,7 @@ import argparse
 from pathlib import Path
 
 from pytest_cbre.errors import CbreError
+from pytest_cbre.evidence.history.unfinished import Session, note_within, read_sessions
 from pytest_cbre.evidence.records import Run
 from pytest_cbre.evidence.store import merge_runs, read_runs
 from pytest_cbre.progress import progress, terminal_descriptor
@@ -23,6 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
     out, inputs = arguments.out, arguments.inputs
     before = {run.id for run in read_runs(out)} if out.exists() else set()
     runs: list[Run] = []
+    sessions: list[Session] = []
     # All is read before anything is written, so one bad file changes nothing.
     with progress("files read", terminal_descriptor()) as on_progress:
         for done, path in enumerate(inputs):
@@ -30,6 +32,9 @@ def run(arguments: argparse.Namespace) -> int:
             if not (found := read_runs(path)):
                 raise CbreError(f"{path}: holds no run; was its session killed?")
             runs += found
+            sessions += read_sessions(path)
+    if sessions:  # first, so that no reader finds the runs without them
+        note_within(out, sessions)
     merge_runs(out, sorted(runs, key=lambda run: (run.started, run.id)))
     added = len({run.id for run in runs} - before)
     total = len(before) + added

@@ -9,11 +9,12 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from pytest_cbre.errors import CbreError
+from pytest_cbre.errors import CbreError, unexpected
 from pytest_cbre.single_thread import import_numpy
 from pytest_cbre.text import printable
 
 BAD_INPUT = 2
+INTERNAL_ERROR = 3  # as in pytest
 
 # Each is a module here with add_arguments(parser) and run(arguments), imported only when chosen.
 _COMMANDS = {
@@ -30,6 +31,20 @@ _COMPUTING = ("report", "model", "growth")
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        return _run(words)
+    except Exception as error:
+        # Python's own exit code would be 1, which says that the gate failed.
+        if words[:1] == ["record"] or sys.flags.dev_mode:
+            raise  # the recorded program's own, or a developer's to look into
+        print(
+            f"cbre {printable(' '.join(words[:1]))}: {printable(unexpected(error))}",
+            file=sys.stderr,
+        )
+        return INTERNAL_ERROR
+
+
+def _run(words: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="cbre", description="Component-based reliability.")
     if words[:1] == ["--version"]:
         from importlib.metadata import version

@@ -11,11 +11,13 @@ from pytest_cbre.analysis.run.baseline import read_baseline
 from pytest_cbre.analysis.run.change import ChangeQuestion
 from pytest_cbre.analysis.run.pipeline import Analysis
 from pytest_cbre.cli.arguments import option_type
+from pytest_cbre.cli.checkout import untested_files
 from pytest_cbre.cli.destinations import add_report_options, chosen_reports, deliver
 from pytest_cbre.cli.stored import add_data_argument, data_file, regrouped, settings_for
 from pytest_cbre.cli.tested_source import tested_difference
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.files import read_recordings, read_test_runs
+from pytest_cbre.evidence.history.unfinished import read_sessions, unfinished_gaps
 from pytest_cbre.evidence.records import Run
 from pytest_cbre.evidence.revisions.difference import CHECKED, ENTERED
 from pytest_cbre.inputs import tables
@@ -92,7 +94,15 @@ def run(arguments: argparse.Namespace) -> int:
     check_destinations([arguments.export_model], [*inputs, *(each.path for each in reports)])
     recordings = read_recordings(arguments.profile) if arguments.profile else []
     change = _change_question(arguments, data, runs[-1])
-    analysis = Analysis(runs, settings, recordings, dict(arguments.what_if), change=change)
+    analysis = Analysis(
+        runs,
+        settings,
+        recordings,
+        dict(arguments.what_if),
+        change=change,
+        unfinished=unfinished_gaps(read_sessions(data), runs),
+        untested_files=untested_files(data, runs),
+    )
     baseline = arguments.compare and read_baseline(arguments.compare, analysis)
     with progress("Monte Carlo", terminal_descriptor()) as on_progress:
         assessment = analysis.assess(

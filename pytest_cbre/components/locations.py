@@ -38,6 +38,20 @@ def is_environment(folder: Path) -> bool:
     return folder.name == "site-packages" or any(os.path.exists(folder / mark) for mark in marks)
 
 
+def own_path(path: str, root: Path) -> str | None:
+    """From the root, with forward slashes. None for an installed file, which is no checkout's."""
+    try:
+        parts = os.path.relpath(path, root).split(os.sep)
+    except ValueError:  # on another drive
+        return None
+    is_standard = path.startswith(os.path.join(os.path.dirname(os.__file__), ""))
+    return (
+        None
+        if is_standard or {"site-packages", "dist-packages"}.intersection(parts)
+        else "/".join(parts)
+    )
+
+
 def entries(folder: Path) -> list[Path]:
     """The Python files and the folders that could hold some."""
     try:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 from pytest_cbre.errors import CbreError
 
@@ -14,6 +16,7 @@ APPLICATION_ID = int.from_bytes(b"CBRE", "big")
 FORMAT_VERSION = 2
 
 _SECONDS_TO_WAIT_FOR_A_WRITER = 120
+_OLDEST_SQLITE = (3, 24)  # the first with ON CONFLICT DO UPDATE
 
 _FORMAT_1 = (
     """CREATE TABLE runs (
@@ -40,6 +43,7 @@ _MIGRATIONS = {
         "DROP INDEX alike",
         """CREATE UNIQUE INDEX alike ON demands (run, test, trace, partial, raised_in, details)
             WHERE kind = 'recorded'""",
+        "CREATE TABLE sessions (id TEXT PRIMARY KEY, details TEXT NOT NULL)",
     ),
 }
 
@@ -57,6 +61,20 @@ def is_database(path: Path) -> bool:
             return file.read(16) == b"SQLite format 3\0"
     except OSError:
         return False
+
+
+def check_writable(path: Path) -> None:
+    """What writing needs beside the file itself: a recent SQLite, and room for its journal."""
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise CbreError(
+            f"{path}: cannot be written: this Python has SQLite {sqlite3.sqlite_version}, and "
+            "pytest-cbre needs 3.24 or later"
+        )
+    folder = os.path.dirname(os.path.realpath(path))
+    if os.path.isdir(folder) and not os.access(folder, os.W_OK):
+        raise CbreError(
+            f"{path}: cannot be written: its folder is read-only, and a journal must be made there"
+        )
 
 
 @contextmanager
@@ -83,6 +101,7 @@ def writing(path: Path, patience: float | None = None) -> Iterator[sqlite3.Conne
     A file in an earlier format is migrated within it. ``patience`` is how many seconds to wait
     for another writer, if not the usual.
     """
+    check_writable(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -102,7 +121,7 @@ def _connected(
 ) -> Iterator[sqlite3.Connection]:
     if path.exists() and not path.is_file():
         raise CbreError(f"{path}: is not a regular file")
-    address = f"{path.absolute().as_uri()}?mode={mode}"
+    address = f"{file_address(path.absolute())}?mode={mode}"
     try:
         with closing(
             sqlite3.connect(
@@ -120,6 +139,12 @@ def _connected(
         if any(word in cause for word in ("unable to open", "readonly", "locked", "full", "I/O")):
             raise CbreError(f"{path}: cannot be used: {cause}") from None
         raise damaged(path, cause) from None
+
+
+def file_address(path: PurePath) -> str:
+    """SQLite takes no server in a URI's usual place, so a UNC path goes after an empty one."""
+    text = path.as_posix()
+    return f"file://{'' if text.startswith('/') else '/'}{quote(os.fsencode(text), safe='/:')}"
 
 
 def _is_blank(path: Path, connection: sqlite3.Connection) -> bool:

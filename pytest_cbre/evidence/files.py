@@ -13,7 +13,7 @@ def read_test_runs(path: Path) -> list[Run]:
     every = read_runs(path)
     if runs := [run for run in every if not run.recorded]:
         return runs
-    hint = "; recorded usage goes after --profile" if every else ""
+    hint = "; recorded usage goes after --profile" if every else "; was its session killed?"
     raise CbreError(f"{path}: holds no test run{hint}")
 
 

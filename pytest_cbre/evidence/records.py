@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 import sys
 from array import array
@@ -117,6 +118,26 @@ class Fingerprints(NamedTuple):
     components: Mapping[str, str]  # the bodies of each component's functions
     unplaced: str  # all that runs at import, which no trace shows
     functions: Mapping[str, str]  # by "module:qualname", to tell if shared set-up code changed
+    unversioned: str | None = None  # ``unplaced`` without version strings; None in format 1
+    signatures: str | None = None  # every function's name and parameters
+
+
+class Landmark(NamedTuple):
+    """A folder that any checkout has, and the rootdir. Both are paths from where they part."""
+
+    name: str  # of the top-level package that the folder holds
+    root: str
+    folder: str
+
+
+class Origin(NamedTuple):
+    """Which project a run tested, and from where."""
+
+    name: str | None  # as its packaging declares
+    folder: str | None  # from the top of its repository
+    checkout: str  # a hash of the rootdir's absolute path
+    landmarks: tuple[Landmark, ...]
+    follows: str | None = None  # an earlier run, known to be of the same project
 
 
 @dataclass
@@ -155,10 +176,36 @@ class Run:
     functions: Sequence[FunctionInfo] | None = None
     depends_on: dict[str, str] | None = None  # the hash of each such file; None in format 1
     last_green: dict[str, Any] | None = None  # the fields of a ``LastGreen``
+    origin: Origin | None = None  # None in format 1 and in recordings
+    chosen_by: str = ""  # pytest's -k, -m and --deselect
+    # Test functions that did not run, each with its fingerprint; None for one that is gone.
+    other_tests: dict[str, str | None] = field(default_factory=dict)
+    test_files: list[str] | None = None  # all of the project's, if only some were collected
+    outside_files: dict[str, str] = field(default_factory=dict)  # the paths of tests beyond rootdir
+    source_files: dict[str, str] = field(default_factory=dict)  # each with a hash of its code
+    suite_files: dict[str, str] = field(default_factory=dict)
     demands: list[Demand] = field(default_factory=list)
+
+
+def known_test_code(runs: Iterable[Run]) -> dict[str, str | None]:
+    """The last that is known of each test function's code. ``runs`` are oldest first."""
+    known: dict[str, str | None] = {}
+    for run in runs:
+        known |= run.other_tests
+        known |= {function_of(d.test): d.test_code for d in run.demands if d.test_code}
+    return known
 
 
 def replay_command(test: str, seed: int | None, index: int, subdomain: str | None) -> str:
     """The command that runs one drawn demand again."""
     demand = str(index) if subdomain is None else f"{index}:{subdomain}"
-    return shlex.join(["pytest", test, f"--cbre-seed={seed or 0}", f"--cbre-replay={demand}"])
+    words = ["pytest", test, f"--cbre-seed={seed or 0}", f"--cbre-replay={demand}"]
+    return " ".join(map(_quoted_for_windows if sys.platform == "win32" else shlex.quote, words))
+
+
+def _quoted_for_windows(word: str) -> str:
+    """cmd.exe knows only double quotes, and PowerShell takes them too."""
+    if re.fullmatch(r"[\w=:./\\-]+", word):
+        return word
+    # Backslashes are doubled only before a quote, and a quote is doubled to stay in the string.
+    return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'

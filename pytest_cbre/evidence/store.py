@@ -14,7 +14,7 @@ from typing import Any, cast
 
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.database import damaged, reading, writing
-from pytest_cbre.evidence.records import Demand, Fingerprints, FunctionInfo, Run
+from pytest_cbre.evidence.records import Demand, Fingerprints, FunctionInfo, Landmark, Origin, Run
 from pytest_cbre.evidence.rows import DemandRow, tuples
 from pytest_cbre.tracing.trace import Trace
 
@@ -46,6 +46,7 @@ def save_run(path: Path, run: Run, cache: Mapping[str, str], *, append: bool) ->
     with writing(path) as connection:
         if not append:
             _delete(connection, "NOT recorded")
+            connection.execute("DELETE FROM sessions")
         _insert(connection, run)
         connection.execute("DELETE FROM fingerprint_cache")
         connection.executemany("INSERT INTO fingerprint_cache VALUES (?, ?)", cache.items())
@@ -101,6 +102,7 @@ def _insert(connection: sqlite3.Connection, run: Run) -> None:
         "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?)",
         (run.id, run.recorded, text, zlib.crc32(text.encode())),
     )
+    connection.execute("DELETE FROM sessions WHERE id = ?", (run.id,))
     _add_rows(connection, cursor.lastrowid, run.demands)
 
 
@@ -148,6 +150,9 @@ def _read(path: Path, connection: sqlite3.Connection) -> list[Run]:
 def _decoded_run(text: str) -> Run:
     run = Run(**json.loads(text))
     run.fingerprints = Fingerprints(**cast("Any", run.fingerprints))
+    if run.origin is not None:
+        origin = Origin(*run.origin)
+        run.origin = origin._replace(landmarks=tuple(starmap(Landmark, origin.landmarks)))
     if run.functions is not None:
         run.functions = [FunctionInfo(*tuples(function)) for function in run.functions]
     return run

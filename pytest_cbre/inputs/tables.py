@@ -75,7 +75,31 @@ def read_toml(path: Path) -> Table:
     try:
         return Table(tomllib.loads(text), str(path))
     except (ValueError, RecursionError) as error:
-        raise CbreError(f"{path}: is not valid TOML: {error}") from None
+        raise CbreError(f"{path}: is not valid TOML: {error}{_likely_cause(text, error)}") from None
+
+
+def _likely_cause(text: str, error: Exception) -> str:
+    """Text that was copied from a web page, a chat or a word processor looks right, and is not."""
+    place = re.search(r"line (\d+), column (\d+)", str(error))
+    lines = text.rstrip("\n").split("\n")
+    number, column = (int(place[1]), int(place[2])) if place else (len(lines), 1)
+    line = lines[min(number, len(lines)) - 1]
+    if line.lstrip().startswith(("```", "~~~")):
+        return "; that line is a Markdown code fence: remove it, and the one that matches it"
+    if comma := re.search(r"= *(\d+,[\d,]*\d)", line.partition("#")[0]):
+        return f"; {comma[1]} has a decimal comma or separator: write it like 0.999, or 10000"
+    # The character at the error, or else one that failed to close a string.
+    for char in line[column - 1 : column] + line:
+        if char in "\u2018\u2019\u201a\u201c\u201d\u201e\u00ab\u00bb":
+            return f'; {char} is a curly quote: write a straight one, "'
+        if not char.isascii() and (char.isspace() or not char.isprintable()):
+            kind = "a non-breaking space" if char in "\xa0\u202f" else "an invisible character"
+            return f"; the line has {kind} (U+{ord(char):04X}): retype it with plain spaces"
+        if char in "\u2013\u2014\u2212":
+            return f"; {char} is a typographic dash: write a plain one, -"
+    if re.search(r"= *[\d.]+ *%", line):
+        return '; a percentage needs quotes, as in "99.9%"'
+    return ""
 
 
 def number(value: Any) -> float:

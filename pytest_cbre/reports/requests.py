@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -63,8 +64,44 @@ def check_destinations(outputs: Iterable[Path | None], inputs: Iterable[Path | N
 
 
 def write_report(text: str, path: Path) -> None:
+    content = text.replace("\n", os.linesep).encode(errors="backslashreplace")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(text, encoding="utf-8", errors="backslashreplace")
+        if _is_step_summary(path):
+            with path.open("ab") as file:
+                # Markdown needs a blank line between the step's earlier text and a heading.
+                file.write(b"\n" * bool(os.path.getsize(path)) + content)
+        else:
+            replace_file(path, content)
     except OSError as error:
         raise CbreError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Where it can be done, the old content stays whole until the new is complete."""
+    target = Path(os.path.realpath(path))
+    is_stream = os.path.abspath(path).startswith(("/dev/std", "/dev/fd/", "/proc/"))
+    if (
+        is_stream
+        or (target.exists() and not target.is_file())
+        or not os.access(target.parent, os.W_OK)
+    ):
+        path.write_bytes(content)
+        return
+    draft = target.with_name(f".cbre-{os.urandom(6).hex()}.tmp")
+    try:
+        draft.write_bytes(content)
+        with suppress(OSError):
+            draft.chmod(target.stat().st_mode)
+        try:
+            os.replace(draft, target)
+        except OSError:  # a file that is mounted into a container, or open on Windows
+            target.write_bytes(content)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _is_step_summary(path: Path) -> bool:
+    """GitHub Actions gives each step one file, to which all of its commands add."""
+    summary = os.environ.get("GITHUB_STEP_SUMMARY")
+    return bool(summary and os.path.realpath(summary) == os.path.realpath(path))

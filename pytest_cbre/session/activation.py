@@ -10,34 +10,23 @@ from pytest_cbre.session.collection import CollectionWatcher
 from pytest_cbre.session.controller.hooks import Controller
 from pytest_cbre.session.controller.preparation import prepare
 from pytest_cbre.session.line_coverage import LineCoverage, pytest_cov_is_running
-from pytest_cbre.session.options import read_options, read_settings, session_seed
+from pytest_cbre.session.options import read_options, read_settings, runs_no_test, session_seed
+from pytest_cbre.session.start_note import withdraw_note
 from pytest_cbre.session.statistical.hooks import PLUGIN_NAME, StatisticalTests, run_untraced
+from pytest_cbre.session.unapplied_gates import announce_skipped_gate, refuse_moved_rootdir
 from pytest_cbre.session.worker.elsewhere import components_in_worker
 from pytest_cbre.session.worker.observer import Observer
 from pytest_cbre.session.worker.probe import Probe
 from pytest_cbre.text import printable
 
-# These run no test, or only a replay, so they must leave the data file alone.
-_NOT_MEASURED = (
-    "no_cbre",
-    "cbre_replay",
-    "collectonly",
-    "setuponly",
-    "setupplan",
-    "showfixtures",
-    "show_fixtures_per_test",
-    "markers",
-    "cacheshow",
-    "help",
-)
-
 
 def activate(config: pytest.Config) -> None:
     try:
-        if any(config.getoption(name, None) for name in _NOT_MEASURED):
+        if runs_no_test(config.option):
             if config.getoption("collectonly") and not config.getoption("no_cbre"):
                 read_options(config)
                 discover(config.rootpath, read_settings(config), config.getini("python_files"))
+            announce_skipped_gate(config)
             run_untraced(config)
         else:
             _register(config)
@@ -46,6 +35,10 @@ def activate(config: pytest.Config) -> None:
 
 
 def _register(config: pytest.Config) -> None:
+    if hasattr(config, "workerinput"):
+        withdraw_note(config)  # its controller answers for it
+    else:
+        refuse_moved_rootdir(config)
     options, settings, seed = read_options(config), read_settings(config), session_seed(config)
     from_controller = getattr(config, "workerinput", None)
     prepared = None

@@ -26,6 +26,7 @@ class Collected(TypedDict):
     deselected: list[str]
     collected_paths: list[str]
     uncollected_paths: list[str]
+    files: list[str]  # the Python files in which tests were looked for
     problems: list[str]
     warnings: list[str]
 
@@ -38,9 +39,15 @@ class CollectionWatcher:
         self._settings = settings
         self._every_test: list[str] = []
         self._unread: list[str] = []
+        self._files: set[str] = set()
         self._passed_over: set[str] = set()
         self.collected = Collected(
-            deselected=[], collected_paths=[], uncollected_paths=[], problems=[], warnings=[]
+            deselected=[],
+            collected_paths=[],
+            uncollected_paths=[],
+            files=[],
+            problems=[],
+            warnings=[],
         )
 
     def pytest_itemcollected(self, item: pytest.Item) -> None:
@@ -59,6 +66,8 @@ class CollectionWatcher:
         collectors = yield
         if not collectors:
             self._pass_over(file_path)
+        elif file_path.suffix == ".py" and file_path.is_relative_to(self._config.rootpath):
+            self._files.add(file_path.relative_to(self._config.rootpath).as_posix())
         return collectors
 
     def _pass_over(self, path: Path) -> None:
@@ -76,12 +85,13 @@ class CollectionWatcher:
         config = self._config
         selected = {identity_of(config, item.nodeid) for item in session.items}
         every_test = {identity_of(config, nodeid) for nodeid in self._every_test}
-        inside, outside = _collected_paths(config)
+        inside, outside = paths_to_collect(config)
         outside = sorted(self._passed_over.union(outside)) if inside else []
         self.collected = Collected(
             deselected=sorted(every_test - selected),
             collected_paths=inside,
             uncollected_paths=outside,
+            files=sorted(self._files),
             problems=self._problems(session.items),
             warnings=list(self._idle_globs(every_test, inside, outside + self._unread)),
         )
@@ -118,7 +128,7 @@ class CollectionWatcher:
                 yield f"{glob!r}, of the profile's subdomain {name}, matches no test."
 
 
-def _collected_paths(config: pytest.Config) -> tuple[list[str], list[str]]:
+def paths_to_collect(config: pytest.Config) -> tuple[list[str], list[str]]:
     """The paths in which a test that was not collected does not exist, and exceptions to them."""
     if any(config.getoption(name, None) for name in ("lf", "pyargs", "ignore_glob")):
         return [], []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 import warnings
 from collections import defaultdict
@@ -43,7 +44,7 @@ class LineCoverage:
         if self._measuring is None:
             files = self._components.files
             self._imported_early = {path for path in files if files[path] in sys.modules}
-            folders = sorted({os.path.join(os.path.dirname(path), "*") for path in files})
+            folders = sorted({_pattern_for(os.path.dirname(path)) for path in files})
             self._measuring = Coverage(data_file=None, config_file=False, include=folders)
             self._measuring.set_option("run:disable_warnings", ["no-data-collected"])
             self._measuring.start()
@@ -121,6 +122,11 @@ class LineCoverage:
                 if (component := self._components.component_at(path, line)) != NO_COMPONENT:
                     marks[self._components.names[component]].append("01"[line not in unexecuted])
         return {name: "".join(each) for name, each in marks.items()}
+
+
+def _pattern_for(folder: str) -> str:
+    """coverage.py has no way to escape a bracket or a star, but ``?`` matches any of them."""
+    return os.path.join(re.sub(r"[][*$]", "?", folder), "*")
 
 
 def _body_lines(path: str) -> set[int]:

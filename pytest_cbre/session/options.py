@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import random
+from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +24,19 @@ from pytest_cbre.tracing.tracers.factory import TRACER_NAMES
 T = TypeVar("T")
 
 _LARGEST_SEED = 2**63 - 1
+# These run no test, or only a replay, so they must leave the data file alone.
+_NOT_MEASURED = (
+    "no_cbre",
+    "cbre_replay",
+    "collectonly",
+    "setuponly",
+    "setupplan",
+    "showfixtures",
+    "show_fixtures_per_test",
+    "markers",
+    "cacheshow",
+    "help",
+)
 
 
 @dataclass(frozen=True)
@@ -63,6 +77,17 @@ def read_options(config: pytest.Config) -> Options:
         since=since,
         require_changed=require_changed,
     )
+
+
+def runs_no_test(options: Namespace) -> bool:
+    """Or none that is measured."""
+    return any(getattr(options, name, None) for name in _NOT_MEASURED)
+
+
+def chosen_by(options: Namespace) -> str:
+    """The options that choose among the collected tests, as text."""
+    given = {name: getattr(options, name, None) for name in ("keyword", "markexpr", "deselect")}
+    return " ".join(f"{name}={value}" for name, value in given.items() if value)
 
 
 def read_settings(config: pytest.Config) -> Settings:

@@ -98,7 +98,7 @@ def test_skipped_and_empty_draws_are_no_demands_and_fixtures_are_in_no_trace(sui
     report = suite.report()
     suite.result.assert_outcomes(xfailed=1)
     counts = [report["demands"][key] for key in ("total", "failed", "skipped", "without_component")]
-    assert counts == [20, 10, 10, 10]
+    assert counts == [20, 10, 10, 20]  # each skipped draw gives way to the next number
     assert report["components"]["shop.b"]["demands"] == 0
 
 

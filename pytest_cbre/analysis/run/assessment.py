@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from pytest_cbre.analysis.run.results.functions import FunctionResults
     from pytest_cbre.analysis.run.results.not_counted import NotCounted
     from pytest_cbre.analysis.run.suspects.ranking import Suspects
+    from pytest_cbre.analysis.run.trust.provenance import Provenance
     from pytest_cbre.analysis.run.usage import Usage
     from pytest_cbre.evidence.revisions.difference import Difference
     from pytest_cbre.models.intensity import IntensityResult
@@ -300,6 +301,7 @@ class Assessment:
     trend: Sequence[TrendPoint]
     gate: Gate | None
     warnings: Sequence[str]
+    provenance: Provenance
     suspects: Suspects | None = None  # None if no failure entered a known function
     baseline: Baseline | None = None
     change: ChangeResult | None = None

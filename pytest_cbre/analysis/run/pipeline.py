@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from pytest_cbre.analysis.run.assessment import Assessment, Counts, TrendPoint
+from pytest_cbre.analysis.run.assessment import Assessment, Counts, Gate, TrendPoint
 from pytest_cbre.analysis.run.cautions import cautions
 from pytest_cbre.analysis.run.change import ChangeQuestion, with_change
 from pytest_cbre.analysis.run.gate import apply_gate
@@ -28,6 +28,14 @@ from pytest_cbre.analysis.run.results.optional_measurements import (
 from pytest_cbre.analysis.run.results.planning import cbsst_result, plan_tests, profile_result
 from pytest_cbre.analysis.run.selection.live import Entry, Selection, select
 from pytest_cbre.analysis.run.suspects.ranking import suspected_first, suspects_of_tests
+from pytest_cbre.analysis.run.trust.declared import without_contradicted
+from pytest_cbre.analysis.run.trust.lopsided import lopsided_warnings
+from pytest_cbre.analysis.run.trust.provenance import (
+    history_obstacles,
+    history_warnings,
+    provenance,
+)
+from pytest_cbre.analysis.run.trust.refutation import refutations
 from pytest_cbre.analysis.run.usage import with_usage
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence import records
@@ -53,10 +61,14 @@ class Analysis:
     recordings: Sequence[Run] = ()
     what_if: Mapping[str, float] = field(default_factory=dict)
     change: ChangeQuestion | None = None
+    unfinished: Sequence[str] = ()  # gaps left by sessions that stored no run
+    untested_files: Sequence[str] = ()  # those in the present checkout that differ from the runs'
 
     @cached_property
     def selection(self) -> Selection:
-        return select(self.runs, count_xfail=self.settings.xfail != "ignore")
+        selection = select(self.runs, count_xfail=self.settings.xfail != "ignore")
+        selection.gaps[:0] = self.unfinished
+        return selection
 
     @cached_property
     def _recorded(self) -> list[Entry]:
@@ -66,8 +78,9 @@ class Analysis:
 
     @cached_property
     def names(self) -> list[str]:
-        """The latest run's components, then those that only a recording knows."""
-        known = list(self.runs[-1].components)
+        """The components of each project's latest run, then those that only a recording knows."""
+        projects = reversed(self.selection.projects)
+        known = list(dict.fromkeys(name for runs in projects for name in runs[-1].components))
         used = {
             run.components[number]
             for demand, run in self._recorded
@@ -77,9 +90,17 @@ class Analysis:
 
     @cached_property
     def headline(self) -> Headline:
+        return choose_headline(self.selection, self._believed[0], self.names, self._usage)
+
+    @cached_property
+    def _usage(self) -> DemandTable | None:
+        return DemandTable(self._recorded, self.names) if self.recordings else None
+
+    @cached_property
+    def _believed(self) -> tuple[Settings, list[str]]:
+        """The settings less the evidence that the tests contradict, and the warnings of that."""
         self._check_names()
-        usage = DemandTable(self._recorded, self.names) if self.recordings else None
-        return choose_headline(self.selection, self.settings, self.names, usage)
+        return without_contradicted(self.settings, self.selection.live, self.names)
 
     @cached_property
     def measured_chain(self) -> MeasuredChain | None:
@@ -130,10 +151,13 @@ class Analysis:
                     self.what_if, before, Solution(chain, measured.point({})).reliability
                 )
 
-        warnings = list(
-            cautions(selection, headline, components, None if what_if else estimate, dead_ends)
-        )
-        warnings += blind_spots(selection, functions)
+        warnings = [
+            *history_warnings(selection, self.untested_files),
+            *self._believed[1],
+            *cautions(selection, headline, components, None if what_if else estimate, dead_ends),
+            *lopsided_warnings(selection, headline, self._usage),
+            *blind_spots(selection, functions),
+        ]
         assessment = Assessment(
             gaps=selection.gaps,
             tracer=selection.latest.tracer,
@@ -162,13 +186,28 @@ class Analysis:
             trend=self._trend() if trend or thorough else [],
             gate=apply_gate(bounds, components, functions, profile, selection.gaps),
             warnings=warnings,
+            provenance=provenance(selection),
             suspects=suspects,
         )
         if self.recordings:
             assessment = with_usage(assessment, self.recordings, selection.latest, missed={})
-        if self.change is None:
-            return assessment
-        return with_change(assessment, self.change, selection, self._recorded, noticed=None)
+        if self.change is not None:
+            assessment = with_change(
+                assessment, self.change, selection, self._recorded, noticed=None
+            )
+        return replace(assessment, gate=assessment.gate and self._wary(assessment.gate))
+
+    def _wary(self, gate: Gate) -> Gate:
+        """The gate, with the reasons to fail that do not show in the bounds."""
+        met = {
+            name: verdict.threshold for name, verdict in gate.components.items() if verdict.passed
+        }
+        obstacles = [
+            *history_obstacles(self.selection, self.untested_files),
+            *refutations(self.selection, self.headline, met),
+        ]
+        passed = gate.passed and not obstacles
+        return replace(gate, passed=passed, obstacles=[*gate.obstacles, *obstacles])
 
     def _counts(self) -> Counts:
         pool, uncounted = self.headline.bounds.pool, self.selection.uncounted

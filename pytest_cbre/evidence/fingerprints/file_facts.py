@@ -25,6 +25,7 @@ from pytest_cbre.evidence.fingerprints.traits import (
     keeps_results,
     looks_up_names,
 )
+from pytest_cbre.evidence.fingerprints.versions import is_version
 
 # Which of these are built in depends on the version, or on how Python was started.
 _SOMETIMES_BUILT_IN = frozenset({"copyright", "credits", "exit", "help", "license", "quit", "_"})
@@ -57,6 +58,8 @@ class FileFacts(NamedTuple):
     bases: dict[str, list[str]]  # of each class
     aliases: dict[str, list[str]]  # what calling a variable may call
     imports: list[list[str]]  # local name, module (with dots if relative), name there
+    unversioned: str = ""  # the skeleton without version strings
+    signatures: str = ""
 
     def to_json(self) -> str:
         return json.dumps(self, separators=(",", ":"))
@@ -70,9 +73,10 @@ class FileFacts(NamedTuple):
 def read_facts(source: bytes, hasher: SyntaxHasher) -> FileFacts:
     tree = parse(source)
     if tree is None:
-        return FileFacts(digest([source.replace(b"\r\n", b"\n").hex()]), [], [], {}, {}, [])
+        whole = digest([source.replace(b"\r\n", b"\n").hex()])
+        return FileFacts(whole, [], [], {}, {}, [], whole, whole)
     at_import = Uses()
-    functions, bases = [], {}
+    functions, bases, signatures = [], {}, []
     for definition in list(definitions(tree, nested=False)):
         node = definition.node
         at_import.calls.update(map(callee, node.decorator_list))
@@ -81,6 +85,7 @@ def read_facts(source: bytes, hasher: SyntaxHasher) -> FileFacts:
             at_import.calls.update(callee(keyword.value) for keyword in node.keywords)
         else:
             functions.append(_function_facts(definition, node, hasher, at_import))
+            signatures.append(_signature(definition.qualname, node))
             node.body = []
 
     script = [statement for statement in tree.body if is_main_guard(statement)]
@@ -88,14 +93,28 @@ def read_facts(source: bytes, hasher: SyntaxHasher) -> FileFacts:
     statements = _without_plain_functions(statements, tree)
     # A script's own calls run under the tracer, never at import.
     hashes = [hasher.hash(statements, at_import), hasher.hash(script, Uses())]
+    skeleton = unversioned = digest(hashes) if statements or script else ""
+    if len(rest := [s for s in statements if not is_version(s)]) < len(statements):
+        unversioned = digest([hasher.hash(rest, Uses()), hashes[1]]) if rest or script else ""
     return FileFacts(
-        digest(hashes) if statements or script else "",
+        skeleton,
         functions,
         sorted(at_import.calls),
         bases,
         _aliases(tree),
         [row for statement in at_import.imports for row in _imported(statement)],
+        unversioned,
+        digest(sorted(signatures)) if signatures else "",
     )
+
+
+def _signature(qualname: str, function: Function) -> str:
+    """What decides whether a call can enter the function at all."""
+    given = function.args
+    groups = (given.posonlyargs, given.args, [given.vararg], given.kwonlyargs, [given.kwarg])
+    names = [[parameter and parameter.arg for parameter in group] for group in groups]
+    optional = len(given.defaults), [value is not None for value in given.kw_defaults]
+    return f"{type(function).__name__} {qualname} {names} {optional}"
 
 
 def _function_facts(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pytest_cbre.components.component_map import ComponentMap
+from pytest_cbre.components.locations import own_path
 from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.components.outline import read_source
 from pytest_cbre.evidence.fingerprints.call_graph import CallGraph
@@ -19,7 +21,11 @@ from pytest_cbre.evidence.fingerprints.functions import number_functions
 from pytest_cbre.evidence.fingerprints.syntax import PARSER, SyntaxHasher, digest
 from pytest_cbre.evidence.records import Fingerprints, FunctionInfo
 
-_VERSION = b"3"  # raise it whenever the same file would get other facts
+_VERSION = b"4"  # raise it whenever the same file would get other facts
+
+# Marks in the hashes of whole files
+NO_FUNCTIONS = "-"
+NOT_MEASURED = ""
 
 
 class Survey(NamedTuple):
@@ -28,6 +34,7 @@ class Survey(NamedTuple):
     fingerprints: Fingerprints
     functions: list[FunctionInfo]
     cache: dict[str, str]  # to give to the next survey
+    source_files: dict[str, str]
 
 
 def survey_code(components: ComponentMap, root: Path, cache: Mapping[str, str]) -> Survey:
@@ -36,7 +43,8 @@ def survey_code(components: ComponentMap, root: Path, cache: Mapping[str, str]) 
         by_path, copies, entries = _facts_by_path(components, cache)
         graph = CallGraph([(components.files[path], facts) for path, facts in by_path.items()])
         functions = number_functions(components, root, {**by_path, **copies}, graph)
-        return Survey(_fingerprints(components, by_path, graph), functions, entries)
+        fingerprints = _fingerprints(components, by_path, graph)
+        return Survey(fingerprints, functions, entries, _source_files(root, by_path))
 
 
 def _fingerprints(
@@ -54,11 +62,16 @@ def _fingerprints(
     parts: defaultdict[int, set[str]] = defaultdict(set)
     functions: defaultdict[str, set[str]] = defaultdict(set)
     unplaced = parts[NO_COMPONENT]
+    skeletons, unversioned, signatures = set(), set(), set()
     for path, facts in by_path.items():
         placement = components.placements[path]
         module = placement.module
         if facts.skeleton:
-            unplaced.add(f"{module} {facts.skeleton}")
+            skeletons.add(f"{module} {facts.skeleton}")
+        if facts.unversioned:
+            unversioned.add(f"{module} {facts.unversioned}")
+        if facts.signatures:
+            signatures.add(f"{module} {facts.signatures}")
         namesakes: Counter[str] = Counter()
         for function in facts.functions:
             key = f"{module}:{function.qualname}"
@@ -74,8 +87,10 @@ def _fingerprints(
 
     return Fingerprints(
         {name: digest(sorted(parts[number])) for number, name in enumerate(components.names)},
-        digest(sorted(unplaced)),
+        digest(sorted(unplaced | skeletons)),
         {key: digest(sorted(functions[key])) for key in sorted(functions)},
+        digest(sorted(unplaced | unversioned)),
+        digest(sorted(signatures)),
     )
 
 
@@ -83,25 +98,54 @@ def _facts_by_path(
     components: ComponentMap, cache: Mapping[str, str]
 ) -> tuple[dict[str, FileFacts], dict[str, FileFacts], dict[str, str]]:
     """The facts of the distinct files, those of their installed copies, and the next cache."""
-    hasher = SyntaxHasher()
+    reader = FactsReader(cache)
     by_path: dict[str, FileFacts] = {}
-    entries: dict[str, str] = {}
     copies: dict[str, FileFacts] = {}
-    originals: dict[tuple[str, str], str] = {}
+    originals: dict[tuple[str, int], str] = {}
     for path, module in components.files.items():
-        source = read_source(path)
+        facts = reader.facts(read_source(path))
+        is_copy = originals.setdefault((module, id(facts)), path) != path
+        (copies if is_copy else by_path)[path] = facts
+    return by_path, copies, reader.cache
+
+
+class FactsReader:
+    """Parses a source once, or not at all if an earlier session did."""
+
+    def __init__(self, earlier: Mapping[str, str]) -> None:
+        self._earlier = earlier
+        self._hasher = SyntaxHasher()
+        self._known: dict[str, FileFacts] = {}
+        self.cache: dict[str, str] = {}  # to give to the next session
+
+    def facts(self, source: bytes) -> FileFacts:
+        """The same object for the same source."""
         key = blake2b(source, digest_size=16, person=_VERSION, salt=PARSER).hexdigest()
-        if (original := originals.setdefault((module, key), path)) != path:
-            copies[path] = by_path[original]
-            continue
-        # A damaged entry is only a missing one.
-        with suppress(KeyError, TypeError, ValueError):
-            entries[key] = entries.get(key) or cache[key]
-            by_path[path] = FileFacts.from_json(entries[key])
-        if path not in by_path:
-            by_path[path] = read_facts(source, hasher)
-            entries[key] = by_path[path].to_json()
-    return by_path, copies, entries
+        if key not in self._known:
+            try:
+                self._known[key] = FileFacts.from_json(self._earlier[key])
+                self.cache[key] = self._earlier[key]
+            except (KeyError, TypeError, ValueError):  # a damaged entry is only a missing one
+                self._known[key] = read_facts(source, self._hasher)
+                self.cache[key] = self._known[key].to_json()
+        return self._known[key]
+
+
+def file_digest(facts: FileFacts) -> str:
+    functions = [f"{function.qualname} {function.hash}" for function in facts.functions]
+    return ("" if functions else NO_FUNCTIONS) + digest([facts.unversioned, *sorted(functions)])
+
+
+def _source_files(root: Path, by_path: Mapping[str, FileFacts]) -> dict[str, str]:
+    """The checkout's files, and their neighbours that are not measured, to tell new ones by."""
+    names = {path: own_path(path, root) for path in by_path}
+    files = {name: file_digest(by_path[path]) for path, name in names.items() if name}
+    for package in [name.removesuffix("__init__.py") for name in files]:
+        if package.endswith("/"):
+            with suppress(OSError):
+                modules = (name for name in os.listdir(root / package) if name.endswith(".py"))
+                files |= {package + m: NOT_MEASURED for m in modules if package + m not in files}
+    return dict(sorted(files.items()))
 
 
 @contextmanager

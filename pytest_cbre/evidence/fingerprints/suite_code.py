@@ -15,6 +15,7 @@ from contextlib import suppress
 from hashlib import blake2b
 from pathlib import Path
 
+from pytest_cbre.components.locations import own_path
 from pytest_cbre.components.outline import read_source
 from pytest_cbre.evidence.fingerprints.project import collector_paused
 from pytest_cbre.evidence.fingerprints.suite_facts import (
@@ -27,7 +28,7 @@ from pytest_cbre.evidence.fingerprints.suite_facts import (
 from pytest_cbre.evidence.fingerprints.syntax import PARSER, SyntaxHasher, digest
 from pytest_cbre.evidence.records import function_of
 
-_VERSION = b"suite 1"  # raise it whenever the same file would get other facts
+_VERSION = b"suite 2"  # raise it whenever the same file would get other facts
 
 Name = tuple[str, str]  # a file, and a name that it may bind
 
@@ -41,10 +42,13 @@ class SuiteCode:
         product_files: Collection[str],
         import_folders: Sequence[Path] = (),
         cache: Mapping[str, str] | None = None,
+        arguments: Sequence[Path] = (),
     ) -> None:
         self._root = Path(os.path.abspath(root))
         self._product_files = product_files
         self._import_folders = list(import_folders)
+        self._outside = [path for path in arguments if not path.is_relative_to(self._root)]
+        self.outside_files: dict[str, str] = {}  # by the name that node ids give each
         self._earlier = cache or {}
         self.cache: dict[str, str] = {}  # to give to the next session
         self._hasher = SyntaxHasher()
@@ -65,10 +69,42 @@ class SuiteCode:
         function = function_of(test)
         if function not in self._fingerprints:
             file, *names = function.split("::")
-            path = os.path.normpath(self._root / file)
-            found = self._fingerprint(path, names) if os.path.isfile(path) else None
-            self._fingerprints[function] = found
+            path = self._located(file)
+            self._fingerprints[function] = path and self._fingerprint(path, names)
         return self._fingerprints[function]
+
+    def may_define(self, test: str) -> bool:
+        """False if the test's file is gone, or no longer has a function of its name."""
+        file, *names = test.split("::")
+        if (path := self._located(file)) is None:
+            return False
+        if len(names) != 1 or not (path.endswith(".py") and names[0].startswith("test")):
+            return not names or not names[0].startswith("Test") or self._binds(path, names[0])
+        return self._binds(path, names[0]) or DOCTESTS in self._facts_of(path).pieces
+
+    def tests_in(self, file: str) -> list[str]:
+        """The node ids of the functions and methods in a file that are named as tests are."""
+        pieces = self._facts_of(os.path.normpath(self._root / file)).pieces
+        names = (name for name in pieces if name.rpartition(".")[2].startswith("test"))
+        return [f"{file}::{name.replace('.', '::')}" for name in names]
+
+    def file_digest(self, path: str) -> str:
+        return self._hash((path, name) for name in self._facts_of(path).pieces)
+
+    def files_read(self) -> dict[str, str]:
+        """Each with a hash of its code."""
+        names = {path: own_path(path, self._root) for path in sorted(self._facts)}
+        return {name: self.file_digest(path) for path, name in names.items() if name}
+
+    def _located(self, file: str) -> str | None:
+        """pytest names a test outside its rootdir from the argument that led to it."""
+        if os.path.isfile(path := os.path.normpath(self._root / file)):
+            return path
+        found = [str(base / file) for base in self._outside if os.path.isfile(base / file)]
+        if len(found) != 1:
+            return None
+        self.outside_files[file] = own_path(found[0], self._root) or file
+        return found[0]
 
     def _fingerprint(self, path: str, names: list[str]) -> str:
         providers, common, common_hash = self._surroundings_of(path)
@@ -178,7 +214,10 @@ class SuiteCode:
 
     def _folders_above(self, path: str) -> list[Path]:
         nearest, *others = Path(path).parents
-        return [nearest, *(folder for folder in others if folder.is_relative_to(self._root))]
+        beyond = set(self._root.parents)
+        # The first folder that the file shares with the rootdir is the last to look in.
+        shared = next((f for f in (nearest, *others) if f == self._root or f in beyond), nearest)
+        return [nearest, *(folder for folder in others if folder.is_relative_to(shared))]
 
     def _pieces(self, name: Name) -> Sequence[Piece]:
         return self._facts_of(name[0]).pieces.get(name[1], ())

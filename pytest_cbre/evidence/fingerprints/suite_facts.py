@@ -11,10 +11,12 @@ from pytest_cbre.components.outline import Function, parse
 from pytest_cbre.evidence.fingerprints.syntax import (
     SyntaxHasher,
     Uses,
+    callee,
     digest,
     does_nothing,
     is_main_guard,
 )
+from pytest_cbre.evidence.fingerprints.versions import is_version
 
 ALWAYS = ""  # the name of what takes effect without being asked for
 DOCTESTS = ">>>"
@@ -86,7 +88,7 @@ class _Cutter:
 
     def cut(self, statements: Iterable[ast.stmt]) -> None:
         for statement in statements:
-            if does_nothing(statement) or is_main_guard(statement):
+            if does_nothing(statement) or is_main_guard(statement) or is_version(statement):
                 continue
             if isinstance(statement, ast.Import | ast.ImportFrom):
                 self._cut_import(statement)
@@ -128,6 +130,7 @@ class _Cutter:
     def _function(self, function: Function) -> Piece:
         """A test's name is left out, so that it is known again when it is renamed."""
         name = function.name
+        function.decorator_list = [d for d in function.decorator_list if not _only_skips(d)]
         function.name = "" if name.startswith("test") else name
         piece = self._piece(function)
         function.name = name
@@ -146,6 +149,12 @@ class _Cutter:
             sorted(filter(str.isidentifier, fixtures)),
             [origin for statement in uses.imports for origin in _origins(statement)],
         )
+
+
+def _only_skips(decorator: ast.expr) -> bool:
+    """A test that is skipped for now is still the test that ran before."""
+    name = callee(decorator.func if isinstance(decorator, ast.Call) else decorator)
+    return name.endswith(("mark.skip", "mark.skipif"))
 
 
 def _parameters(node: ast.AST) -> Iterator[str]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import os
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +15,7 @@ from pytest_cbre.inputs import tables
 from pytest_cbre.inputs.settings.components import read_component
 from pytest_cbre.inputs.settings.values import Settings, Subdomain
 from pytest_cbre.inputs.tables import Table, read_toml
-from pytest_cbre.text import suggestion
+from pytest_cbre.text import read_text, suggestion
 
 
 def fitted_or_fixed_doi(value: Any) -> float | None:
@@ -57,6 +59,7 @@ _PLAIN_KEYS: dict[str, Callable[[Any], Any]] = {
     "source": tables.strings,
     "omit": tables.strings,
     "depth": component_depth,
+    "depends_on": tables.strings,
     "confidence": confidence_level,
     "target_pfd": target_pfd,
     "fail_under": tables.probability,
@@ -72,6 +75,14 @@ OVERRIDABLE = {
 }
 _TABLE_KEYS = ("components", "interfaces", "subsystems", "profile")
 _FILE_NAMES = ("cbre.toml", "pyproject.toml")
+# Other tools read their settings from these, and so people expect us to.
+_OTHER_FILES = (
+    *(".cbre.toml", "pytest-cbre.toml", "pytest.toml", ".pytest.toml", "tox.toml"),
+    *("pytest.ini", ".pytest.ini", "tox.ini", "setup.cfg"),
+)
+_OUR_HEADING = re.compile(
+    r"^\s*\[\s*(tool[.:])?(pytest[-_.:])?cbre\b", re.MULTILINE | re.IGNORECASE
+)
 
 
 def load_settings(
@@ -121,17 +132,30 @@ def _is_meant_for_us(name: str, content: Any) -> bool:
     return ours and len(name) <= 5 and "did you mean" in suggestion(name, ["cbre"])
 
 
-def unread_config(root: Path, table: Table) -> Path | None:
-    """A configuration that looks as if it applied to ``root``, where ``table`` was read instead."""
-    if table.content:
-        candidates = [root / "pyproject.toml"]
-    else:
-        candidates = [folder / name for folder in (root, *root.parents) for name in _FILE_NAMES]
-    for path in candidates:
-        with suppress(CbreError):
-            if str(path) != table.file and (other := _cbre_table(path)) and other.content:
-                return path
-    return None
+def unread_configs(root: Path, table: Table, others: Sequence[Path] = ()) -> Iterator[Path]:
+    """The configurations that look as if they applied to ``root``, where ``table`` was read.
+
+    ``others`` are folders, such as the present one, whose configuration the user may expect too.
+    """
+    folders = dict.fromkeys([root, *([] if table.content else [*others, *root.parents])])
+    for path in (folder / name for folder in folders for name in (*_FILE_NAMES, *_OTHER_FILES)):
+        if str(path) != table.file and os.path.isfile(path) and _has_our_table(path):
+            yield path
+
+
+def _has_our_table(path: Path) -> bool:
+    with suppress(CbreError):
+        if path.name in _FILE_NAMES or "cbre" in path.name:
+            return bool((table := _cbre_table(path)) and table.content)
+    with suppress(CbreError):
+        return _OUR_HEADING.search(read_text(path, max_megabytes=1)) is not None
+    return False
+
+
+def asks_for_a_gate(content: Mapping[str, Any]) -> bool:
+    """Of a configuration as it was written."""
+    parts = [content, *content.get("components", {}).values()]
+    return any("fail_under" in key for part in parts if isinstance(part, dict) for key in part)
 
 
 def read_settings(table: Table, overrides: Mapping[str, Any] | None = None) -> Settings:

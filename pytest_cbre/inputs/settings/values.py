@@ -54,6 +54,7 @@ class Settings:
     source: tuple[str, ...] = ()
     omit: tuple[str, ...] = ()
     depth: int | Literal["class"] = 1
+    depends_on: tuple[str, ...] = ()
     confidence: float = 0.99
     target_pfd: float = 1e-3
     fail_under: float | None = None
@@ -67,6 +68,15 @@ class Settings:
     interfaces: Mapping[tuple[str, str], float] = field(default_factory=dict)
     subsystems: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     profile: Mapping[str, Subdomain] = field(default_factory=dict)
+
+    @property
+    def has_gate(self) -> bool:
+        limits = [
+            self.fail_under,
+            self.each_fail_under,
+            *(keys.fail_under for keys in self.components.values()),
+        ]
+        return any(limit is not None for limit in limits)
 
     def component(self, name: str) -> ComponentSettings:
         return self.components.get(name, _UNCONFIGURED)

@@ -19,6 +19,7 @@ from pytest_cbre.reports.layout import json_doi
 from pytest_cbre.reports.run.suspects import suspects_json
 from pytest_cbre.reports.run.topics.change import change_json
 from pytest_cbre.reports.run.usage import leading_suspects, usage_json
+from pytest_cbre.text import dated
 
 SCHEMA = 1
 
@@ -74,6 +75,15 @@ def document(assessment: Assessment) -> dict[str, Any]:
             assessment.pools, "name statistical demands failed lower seeds headline replay"
         ),
         "retired": assessment.retired,
+        "retired_failures": assessment.provenance.retired_failures,
+        "evidence": [
+            {
+                "project": project.name,
+                "first": dated(project.first)[:10],
+                "last": dated(project.last)[:10],
+            }
+            for project in assessment.provenance.projects
+        ],
         "plan": _plan(assessment.plan),
         "state": state
         and {

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 from pytest_cbre.analysis.run.assessment import Assessment
 from pytest_cbre.errors import CbreError
+from pytest_cbre.reports.requests import replace_file
 from pytest_cbre.text import printable
 
 
@@ -22,7 +23,7 @@ def add_properties(path: Path, assessment: Assessment) -> None:
             if value is not None:
                 text = str(value).lower() if isinstance(value, bool) else printable(str(value))
                 ElementTree.SubElement(properties, "property", name=f"cbre.{name}", value=text)
-        tree.write(path, encoding="utf-8", xml_declaration=True)
+        replace_file(path, ElementTree.tostring(tree.getroot(), "utf-8", xml_declaration=True))
     except (OSError, ElementTree.ParseError, StopIteration) as error:
         raise CbreError(f"{path}: the JUnit properties could not be added: {error}") from None
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from pytest_cbre.analysis.run.assessment import Assessment, ComponentResult, Gate, Place
+from pytest_cbre.analysis.run.results.functions import UNCOUNTED_TEST
 from pytest_cbre.reports.layout import at_least, estimate, percent, setting, supposing
 from pytest_cbre.reports.run.suspects import agrees_with_suspects, suspect_sentences
 from pytest_cbre.reports.run.usage import refutation, usage_sentences
@@ -60,8 +61,24 @@ def _why_no_evidence(assessment: Assessment) -> str:
         return "the tests and the recorded usage have no component in common"
     if assessment.statistical:
         return 'count = "statistical", and no statistical test has drawn a demand on this code'
+    if counts.without_component and any(
+        component.only_in_shared_fixtures for component in assessment.components.values()
+    ):
+        return (
+            "the code ran only in fixtures that tests share, which belong to no one test; call it "
+            "from the tests, or give those fixtures function scope"
+        )
+    functions = assessment.functions.functions if assessment.functions else ()
+    if counts.without_component and any(f.doubt == UNCOUNTED_TEST for f in functions):
+        return (
+            "the code ran only in autouse fixtures, or in tests that are not counted; call it from "
+            "the tests, or have them ask for those fixtures by name"
+        )
     if counts.without_component:
-        return "no test entered a component; name the code that they run with --cbre-source"
+        return (
+            "no test entered a component; name the code that they run with --cbre-source, and "
+            "call it from the tests, since what runs at import is part of none"
+        )
     return "no test ran on this code"
 
 

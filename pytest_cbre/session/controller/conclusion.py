@@ -10,11 +10,19 @@ import pytest
 
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.files import read_test_runs
+from pytest_cbre.evidence.history.unfinished import (
+    is_made_good,
+    notes_beside,
+    read_sessions,
+    remove_note_beside,
+    unfinished_gaps,
+)
 from pytest_cbre.evidence.records import Run
 from pytest_cbre.evidence.store import save_run
 from pytest_cbre.progress import progress, terminal_descriptor
 from pytest_cbre.reports.requests import write_report
 from pytest_cbre.session.controller.preparation import Preparation
+from pytest_cbre.session.options import Options
 from pytest_cbre.single_thread import import_numpy
 from pytest_cbre.text import printable
 
@@ -40,21 +48,30 @@ def conclude(config: pytest.Config, prepared: Preparation, conclusion: Conclusio
     runs = read_test_runs(options.data) if options.append and not conclusion.errors else [run]
     # Another writer's run may have begun later, but this report is about this session's code.
     runs = [*(each for each in runs if each.id != run.id), run]
-    thresholds = [settings.fail_under, settings.each_fail_under]
-    thresholds += [component.fail_under for component in settings.components.values()]
-    if (
-        options.reports
-        or prepared.junit
-        or options.require_changed
-        or any(each is not None for each in thresholds)
-    ):
-        _report(config, prepared, runs, conclusion)
+    gaps = [] if conclusion.errors else _unfinished_before(options, runs)
+    if options.reports or prepared.junit or options.require_changed or settings.has_gate:
+        _report(config, prepared, runs, gaps, conclusion)
+    if all(report.path for report in options.reports):
+        conclusion.lines += [f"Warning: {notice}" for notice in prepared.notices]
     if any(demand.seed is not None for demand in run.demands):
         conclusion.lines.append(f"Repeat these draws with --cbre-seed={prepared.seed}")
 
 
+def _unfinished_before(options: Options, runs: list[Run]) -> list[str]:
+    """Also clears away the notes of dead sessions that no longer matter."""
+    for note in list(notes_beside(options.data)):
+        if note.started <= runs[-1].started and (not options.append or is_made_good(note, runs)):
+            remove_note_beside(options.data, note)
+    sessions = read_sessions(options.data) if options.append else []
+    return unfinished_gaps([note for note in sessions if note.started <= runs[-1].started], runs)
+
+
 def _report(
-    config: pytest.Config, prepared: Preparation, runs: list[Run], conclusion: Conclusion
+    config: pytest.Config,
+    prepared: Preparation,
+    runs: list[Run],
+    gaps: list[str],
+    conclusion: Conclusion,
 ) -> None:
     # numpy must not be imported while tests may still run.
     with suppress(ImportError):
@@ -74,9 +91,9 @@ def _report(
     difference, required = prepared.difference, prepared.options.require_changed
     change = ChangeQuestion(difference, required) if difference else None
     with progress("Monte Carlo", terminal_descriptor()) as on_progress:
-        assessment = Analysis(runs, prepared.settings, prepared.recordings, change=change).assess(
-            thorough=rendering.needs_thorough(reports), on_progress=on_progress
-        )
+        assessment = Analysis(
+            runs, prepared.settings, prepared.recordings, change=change, unfinished=gaps
+        ).assess(thorough=rendering.needs_thorough(reports), on_progress=on_progress)
     if assessment.gate:
         conclusion.gate = wrapped(summary.gate_lines(assessment.gate), terminal_width())
         conclusion.gate_failed = not assessment.gate.passed

@@ -5,17 +5,24 @@ from __future__ import annotations
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import pytest
 
-from pytest_cbre.errors import CbreError
-from pytest_cbre.session.collection import CollectionWatcher
+from pytest_cbre.errors import CbreError, unexpected
+from pytest_cbre.evidence.history.unfinished import (
+    Session,
+    note_within,
+    place_in_repository,
+)
+from pytest_cbre.session.collection import CollectionWatcher, paths_to_collect
 from pytest_cbre.session.controller.conclusion import Conclusion, conclude
 from pytest_cbre.session.controller.ledger import Ledger
 from pytest_cbre.session.controller.preparation import Preparation
 from pytest_cbre.session.imports import plain_imports
 from pytest_cbre.session.line_coverage import LineCoverage
+from pytest_cbre.session.start_note import withdraw_note
 from pytest_cbre.session.worker.probe import Probe
 from pytest_cbre.text import printable
 
@@ -39,6 +46,7 @@ class Controller:
         prepared.run.tracer = probe.tracer.name
         self._ledger = Ledger(config, prepared.run, prepared.suite_code)
         self._conclusion = Conclusion()
+        self._has_begun = False
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_configure_node(self, node: Any) -> None:
@@ -65,6 +73,19 @@ class Controller:
         self._ledger.expect(item.nodeid for item in session.items)
 
     @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_logstart(self) -> None:
+        if self._has_begun:
+            return
+        self._has_begun = True
+        run, paths = self._prepared.run, paths_to_collect(self._config)[0]
+        session = Session(
+            run.id, run.started, paths, run.chosen_by, place_in_repository(run.origin)
+        )
+        with suppress(CbreError):  # it will be told when the run cannot be stored
+            note_within(self._prepared.options.data, [session])
+            withdraw_note(self._config)
+
+    @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         self._ledger.note(report)
 
@@ -79,6 +100,7 @@ class Controller:
             return
         if exitstatus == pytest.ExitCode.INTERNAL_ERROR:
             self._ledger.interrupted("pytest met an internal error")
+        withdraw_note(self._config)
         run = self._prepared.run
         run.warnings += self._probe.tracer.notes
         with warnings.catch_warnings(), plain_imports():
@@ -90,6 +112,10 @@ class Controller:
                 conclude(self._config, self._prepared, self._conclusion)
             except CbreError as error:
                 self._conclusion.errors.append(str(error))
+            except Exception as error:
+                if sys.flags.dev_mode:
+                    raise
+                self._conclusion.errors.append(f"no report and no gate: {unexpected(error)}")
         if exitstatus in (pytest.ExitCode.OK, pytest.ExitCode.NO_TESTS_COLLECTED):
             if self._conclusion.gate_failed:
                 session.exitstatus = pytest.ExitCode.TESTS_FAILED

@@ -11,6 +11,7 @@ from pytest_cbre.evidence import records
 from pytest_cbre.evidence.fingerprints.suite_code import SuiteCode
 from pytest_cbre.evidence.records import Demand, Run
 from pytest_cbre.session.collection import Collected
+from pytest_cbre.session.controller.suite_state import files_named_as_tests, note_tests_not_run
 from pytest_cbre.session.identity import identity_of
 from pytest_cbre.session.message import Message, restored
 from pytest_cbre.text import counted
@@ -92,6 +93,13 @@ class Ledger:
         run.deselected = collected["deselected"]
         run.collected_paths = collected["collected_paths"]
         run.uncollected_paths += collected["uncollected_paths"]
+        note_tests_not_run(run, self._suite_code, collected["files"])
+        run.outside_files = self._suite_code.outside_files
+        run.suite_files = self._suite_code.files_read()
+        if "." not in run.collected_paths:
+            never_entered = self._config.getini("norecursedirs")
+            root = self._config.rootpath
+            run.test_files = files_named_as_tests(root, run.test_patterns, never_entered)
         run.warnings = sorted({*run.warnings, *collected["warnings"]})
         run.shared_components = sorted(run.components[number] for number in self._shared_components)
         functions = list(run.functions or ())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,17 +14,23 @@ import pytest
 from pytest_cbre.components.compiled import compiled_modules
 from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.errors import CbreError
+from pytest_cbre.evidence.database import check_writable
 from pytest_cbre.evidence.files import read_recordings
+from pytest_cbre.evidence.fingerprints.depends_on import hash_files
 from pytest_cbre.evidence.fingerprints.project import survey_code
 from pytest_cbre.evidence.fingerprints.suite_code import SuiteCode
+from pytest_cbre.evidence.history.origin import origin_of
+from pytest_cbre.evidence.history.projects import predecessor
+from pytest_cbre.evidence.history.unfinished import Session, read_sessions
 from pytest_cbre.evidence.last_green import to_keep
 from pytest_cbre.evidence.records import Run
 from pytest_cbre.evidence.revisions.difference import Difference, difference_since
 from pytest_cbre.evidence.store import read_fingerprint_cache, read_runs
-from pytest_cbre.inputs.settings.loading import unread_config
 from pytest_cbre.inputs.settings.values import Settings
 from pytest_cbre.reports.requests import check_destinations
-from pytest_cbre.session.options import Options
+from pytest_cbre.session.controller.suite_state import edited_tests
+from pytest_cbre.session.options import Options, chosen_by
+from pytest_cbre.session.unapplied_gates import unread_notices
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,7 @@ class Preparation:
     suite_code: SuiteCode
     junit: Path | None
     difference: Difference | None = None  # with --cbre-since
+    notices: Sequence[str] = ()  # warnings to print even if no report is
 
 
 def prepare(
@@ -46,6 +54,7 @@ def prepare(
 ) -> Preparation:
     config_file = Path(settings.table.file) if settings.table.content else None
     check_destinations([options.data], [config_file])
+    check_writable(options.data)
     check_destinations(
         [report.path for report in options.reports], [options.data, options.usage, config_file]
     )
@@ -53,7 +62,8 @@ def prepare(
     if options.data.exists():
         # Reading it all finds any damage. This run comes last even if a clock was wrong.
         earlier = read_runs(options.data)
-        started = max([started, *(run.started + 1e-3 for run in earlier)])
+        begun: list[Run | Session] = [*earlier, *read_sessions(options.data)]
+        started = max([started, *(session.started + 1e-3 for session in begun)])
         cache = read_fingerprint_cache(options.data)
     survey = survey_code(components, config.rootpath, cache)
     run = Run(
@@ -68,20 +78,22 @@ def prepare(
         test_patterns=list(config.getini("python_files")),
         without_functions=[name for name in components.names if not components.has_functions(name)],
         compiled=compiled_modules(components),
+        chosen_by=chosen_by(config.option),
+        source_files=survey.source_files,
         state=[] if options.detect_state else None,
     )
     run.last_green = to_keep([stored for stored in earlier if not stored.recorded], run)
     if config_file:
         with suppress(ValueError):  # on another drive
             run.config_file = Path(os.path.relpath(config_file, config.rootpath)).as_posix()
-    if not config.getoption("cbre_config") and (
-        unread := unread_config(config.rootpath, settings.table)
-    ):
-        run.warnings.append(
-            f"The configuration in {os.path.relpath(unread, config.rootpath)} is not read: only "
-            "the first of cbre.toml and pyproject.toml in pytest's rootdir is. --cbre-config names "
-            "another."
-        )
+    notices = list(unread_notices(config, settings))
+    run.warnings += notices
+    _note_dependencies(run, config.rootpath, settings, options)
+    suite_code = _suite_code(config, components, cache)
+    run.origin = origin_of(config.rootpath, components.files)
+    if options.append and (tested := [stored for stored in earlier if not stored.recorded]):
+        run.origin = run.origin._replace(follows=predecessor(run, tested, config.rootpath))
+        run.other_tests = edited_tests(tested, run, suite_code)
     difference = None
     if options.since:
         try:
@@ -99,7 +111,23 @@ def prepare(
         run,
         read_recordings(options.usage) if options.usage else [],
         survey.cache,
-        SuiteCode(config.rootpath, components.files, config.getini("pythonpath"), cache),
+        suite_code,
         junit and Path(os.path.expanduser(os.path.expandvars(junit))).absolute(),
         difference=difference,
+        notices=notices,
     )
+
+
+def _suite_code(
+    config: pytest.Config, components: ComponentMap, cache: dict[str, str]
+) -> SuiteCode:
+    start = config.invocation_params.dir
+    given = {Path(os.path.abspath(start / text.partition("::")[0])) for text in config.args}
+    folders = config.getini("pythonpath")
+    return SuiteCode(config.rootpath, components.files, folders, cache, sorted(given))
+
+
+def _note_dependencies(run: Run, root: Path, settings: Settings, options: Options) -> None:
+    outputs = [options.data, *(report.path for report in options.reports if report.path)]
+    run.depends_on, idle = hash_files(root, settings.depends_on, outputs)
+    run.warnings += [f"{pattern!r}, of depends_on, matches no file." for pattern in idle]

@@ -97,6 +97,7 @@ class DrawSeries:
         self._attempt = observer.attempt if observer else None
         self._alike: defaultdict[Demand, array[int]] = defaultdict(lambda: array("q"))
         self.demands = 0
+        self.last_was_skipped = False
         self.failures = 0
         self.first_failure: tuple[Draw, BaseException] | None = None
         self._only_expected = True
@@ -132,7 +133,8 @@ class DrawSeries:
             if self._attempt.failed_reports > self._failed_reports:
                 outcome = records.FAILED  # in a subtest
             self._store(outcome, failure_site(error, self._probe.components) if error else NO_SITE)
-        self.demands += outcome != records.SKIPPED
+        self.last_was_skipped = outcome == records.SKIPPED
+        self.demands += not self.last_was_skipped
         self.failures += outcome in records.FAILURES
         return True
 

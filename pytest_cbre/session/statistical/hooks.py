@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -29,6 +29,7 @@ PLUGIN_NAME = "cbre-statistical"
 
 _UNTRACED_DEMANDS = 10
 _SMALLEST_CHUNK = 500
+_MOST_TRIES = 100  # at one draw, while the test skips them
 _NEVER_AWAITED = (
     "the statistical test returned an awaitable, so its body has not run; "
     "write it, and the wrapper of any decorator on it, with async def"
@@ -114,8 +115,8 @@ class StatisticalTests:
         with progress("demands", self._terminal) as on_progress:
 
             def reported() -> Draws:
-                for done, draw in enumerate(draws):
-                    on_progress(done, total)
+                for draw in draws:
+                    on_progress(series.demands, total)
                     yield draw
 
             item.obj = _repeated(body, series, reported(), lambda: self._judge(item, goal, series))
@@ -139,7 +140,27 @@ class StatisticalTests:
         callspec = getattr(item, "callspec", None)
         number, count = callspec.params.get("cbre_demand", (0, 1)) if callspec else (0, 1)
         indices = range(number, len(order), count)
-        return ((index, order[index]) for index in indices), len(indices)
+        return self._with_replacements(item, order, indices, series), len(indices)
+
+    def _with_replacements(
+        self, item: pytest.Item, order: Sequence[str | None], indices: range, series: DrawSeries
+    ) -> Draws:
+        """A skipped draw is tried again under a number that no other draw or worker has."""
+        hopeless: set[str | None] = set()
+        for index in indices:
+            subdomain = order[index]
+            for attempt in range(1 if subdomain in hopeless else _MOST_TRIES):
+                # Shifted, so that a test which skips every tenth number does not skip them all.
+                yield attempt * len(order) + (index + attempt) % len(order), subdomain
+                if not series.last_was_skipped:
+                    break
+            else:
+                hopeless.add(subdomain)
+        if hopeless and series.demands and self._observer and self._observer.attempt:
+            self._observer.attempt.notes.append(
+                f"{identity_of(self._config, item.nodeid)} skipped {_MOST_TRIES} draws in a row, "
+                "so not all of its skipped draws were replaced."
+            )
 
     def _until_converged(self, item: pytest.Item, half_width: float, series: DrawSeries) -> Draws:
         z = schedule.two_sided_z(self._loaded_settings().confidence)

@@ -33,8 +33,9 @@ def test_skipping_a_failed_test_does_not_clear_it():
 
 @given(
     st.lists(
-        st.tuples(st.integers(1, 3), st.integers(0, 30), st.integers(1, 30), st.booleans()),
+        st.tuples(st.integers(1, 3), st.integers(0, 3), st.integers(1, 3), st.booleans()),
         min_size=1,
+        max_size=6,
     )
 )
 def test_each_seed_and_index_counts_once(batches):

@@ -48,7 +48,9 @@ class Headline:
 def choose_headline(
     selection: Selection, settings: Settings, names: Sequence[str], usage: DemandTable | None
 ) -> Headline:
-    without_functions = frozenset(selection.latest.without_functions)
+    without_functions = frozenset(
+        name for runs in selection.projects for name in runs[-1].without_functions
+    )
     current = {run.id for run in selection.current}
 
     def pool_of(live: list[Entry]) -> Pool:

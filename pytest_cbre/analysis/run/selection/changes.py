@@ -1,9 +1,9 @@
-"""What later runs say of earlier ones: code that changed, tests that went, gaps that closed."""
+"""How the product's code, and the files that it depends on, have changed since each run."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.evidence import records
@@ -20,26 +20,55 @@ class CodeChange:
     functions: frozenset[int]  # and so is one that entered one of these
     unplaced: str | None  # why no trace can be trusted
     anything: bool
+    at_large: bool  # a version string or some function's parameters changed
 
     def retires(self, demand: Demand) -> str | None:
         """Why the demand no longer speaks for the code, if it does not."""
         if not self.anything or self.unplaced:
             return self.unplaced
-        if self.functions and (entered := self.functions.intersection(demand.trace.entered())):
-            return f"{(self.run.functions or ())[min(entered)].name} changed"
-        if on_trace := self.components.intersection(demand.trace.visits()):
-            return f"{self.run.components[min(on_trace)]} changed"
+        if cause := self.on_trace(demand):
+            return cause
         # A failed test stays until it is run again; a draw never is.
         kept_failure = demand.kind == records.TEST and demand.failed
         if (demand.partial or not demand.trace.steps) and not kept_failure:
             return "code changed, and their traces are not fully known"
         return None
 
+    def on_trace(self, demand: Demand) -> str | None:
+        """The change, if any, to code that the demand is known to have run."""
+        if self.functions and (entered := self.functions.intersection(demand.trace.entered())):
+            return f"{(self.run.functions or ())[min(entered)].name} changed"
+        if self.components and (entered := self.components.intersection(demand.trace.visits())):
+            return f"{self.run.components[min(entered)]} changed"
+        return None
+
+    def may_mend(self, failure: Demand) -> bool:
+        """Whether the change could explain why a demand that failed has passed since.
+
+        A call may fail without entering its function, which was missing or took other parameters.
+        """
+        unknown = failure.partial or not failure.trace.steps
+        return self.at_large or bool(self.retires(failure)) or (unknown and self.anything)
+
     def functions_behind(self, demand: Demand) -> dict[str, str]:
         """The changed functions that a retired demand entered, each with its component."""
         known = self.run.functions or ()
         entered = () if self.unplaced else self.functions.intersection(demand.trace.entered())
         return {known[number].name: _home(known[number], self.run) for number in entered}
+
+
+def changes_since(runs: Sequence[Run]) -> dict[str, CodeChange]:
+    """By each run's id. What format 1 did not record is taken from the runs that followed it."""
+    unversioned = {r.fingerprints.unplaced: r.fingerprints.unversioned for r in runs if r.origin}
+    changes, files = {}, None
+    for run in reversed(runs):
+        files = files if run.depends_on is None else run.depends_on
+        known = run.fingerprints.unversioned or unversioned.get(run.fingerprints.unplaced)
+        filled = replace(
+            run, depends_on=files, fingerprints=run.fingerprints._replace(unversioned=known)
+        )
+        changes[run.id] = code_change(filled, runs[-1])
+    return changes
 
 
 def code_change(run: Run, latest: Run) -> CodeChange:
@@ -50,8 +79,12 @@ def code_change(run: Run, latest: Run) -> CodeChange:
     ]
     shared += sorted(changed.intersection(run.shared_elsewhere))
     unplaced = None
-    if then.unplaced != now.unplaced:
+    same_but_version = then.unversioned is not None and then.unversioned == now.unversioned
+    files = _changed_files(run, latest)
+    if then.unplaced != now.unplaced and not same_but_version:
         unplaced = "code that runs at import changed"
+    elif files:
+        unplaced = f"{listing(files, 2)} changed"
     elif shared:
         unplaced = f"code that runs in a shared fixture changed ({listing(shared, 2)})"
     whole, functions = _narrowed(run, latest, changed) if changed else (changed, set())
@@ -60,8 +93,17 @@ def code_change(run: Run, latest: Run) -> CodeChange:
         frozenset(number for number, name in enumerate(run.components) if name in whole),
         frozenset(functions),
         unplaced,
-        anything=version_of(run) != version_of(latest),
+        anything=bool(unplaced) or then.components != now.components,
+        at_large=then.unplaced != now.unplaced
+        or len({then.signatures, now.signatures} - {None}) > 1,
     )
+
+
+def _changed_files(run: Run, latest: Run) -> list[str]:
+    then, now = run.depends_on, latest.depends_on
+    if then is None or now is None:
+        return []
+    return sorted({file for file, _ in then.items() ^ now.items()})
 
 
 def _narrowed(run: Run, latest: Run, changed: set[str]) -> tuple[set[str], set[int]]:
@@ -113,47 +155,6 @@ def _stateful(run: Run) -> set[str]:
 
 
 def version_of(run: Run) -> tuple[object, ...]:
-    return (run.fingerprints.unplaced, *sorted(run.fingerprints.components.items()))
-
-
-def vanished_tests(runs: Sequence[Run]) -> set[str]:
-    """The tests that a later run would have collected, had they still existed."""
-    vanished: set[str] = set()
-    existing: set[str] = set()
-    for run in runs if len(runs) > 1 else ():
-        found = {demand.test for demand in run.demands}.union(run.deselected, run.unfinished)
-        if not run.interruptions:
-            vanished |= {test for test in existing - found if _collects(run, test)}
-        vanished -= found
-        existing = (existing | found) - vanished
-    return vanished
-
-
-def open_gaps(runs: Sequence[Run], vanished: set[str]) -> list[str]:
-    """Why the evidence is incomplete. A gap closes when later runs do what was left undone."""
-    gaps: list[str] = []
-    if not any(run.interruptions for run in runs):
-        return gaps
-    settled = set(vanished)
-    complete: list[Run] = []
-    for run in reversed(runs):
-        # A run that ran nothing may not have known what it was to run.
-        unseen = run.broken_paths or ([] if run.demands else run.collected_paths)
-        collected = all(any(_collects(later, path) for later in complete) for path in unseen)
-        is_open = run is runs[-1] or not collected or not settled.issuperset(run.unfinished)
-        if is_open:
-            gaps += [cause for cause in run.interruptions if cause not in gaps]
-        if not run.interruptions:
-            complete.append(run)
-        settled |= {demand.test for demand in run.demands}.difference(run.unfinished)
-    return gaps
-
-
-def _collects(run: Run, nodeid: str) -> bool:
-    return _within(nodeid, run.collected_paths) and not _within(nodeid, run.uncollected_paths)
-
-
-def _within(nodeid: str, paths: Sequence[str]) -> bool:
-    return any(
-        path in (".", nodeid) or nodeid.startswith((f"{path}/", f"{path}::")) for path in paths
-    )
+    """Equal for runs that nothing tells apart, other than their tests."""
+    files = sorted((run.depends_on or {}).items())
+    return (run.fingerprints.unplaced, *sorted(run.fingerprints.components.items()), *files)

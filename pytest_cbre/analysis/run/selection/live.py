@@ -1,38 +1,46 @@
-"""Which of all the stored demands are evidence about the latest code."""
+"""Which of all the stored demands are evidence about the latest code.
+
+The rules, which docs/evidence.md explains to users:
+
+- A run speaks only of its own project.
+- A demand counts once, however often it ran.
+- A pass counts until anything that it may have depended on changes.
+- A failure counts until something changes that could have mended it, or its test is deleted. Each
+  failure that leaves is counted, so that the report can say so.
+- Results that newer ones contradict are set aside.
+
+Each rule needs one pass over the runs. Of a run that is not the latest, it needs only the demands,
+the fingerprints and the lists of what was collected.
+"""
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-import numpy as np
-
-from pytest_cbre.analysis.run.selection.changes import (
-    CodeChange,
-    code_change,
+from pytest_cbre.analysis.run.selection.changes import CodeChange, changes_since, version_of
+from pytest_cbre.analysis.run.selection.contradictions import (
+    Contradiction,
+    contradicted_draws,
+    contradicted_tests,
+)
+from pytest_cbre.analysis.run.selection.existence import (
+    defined_functions,
     open_gaps,
     vanished_tests,
-    version_of,
 )
+from pytest_cbre.analysis.run.selection.repeats import Entry, did_run, distinct
 from pytest_cbre.evidence import records
-from pytest_cbre.evidence.records import Demand, Run
+from pytest_cbre.evidence.history.projects import by_project, project_name, with_tests_renamed
+from pytest_cbre.evidence.records import Demand, Run, function_of
 
-# Of two results of one demand on one version of the code, the earlier here stands.
-_PRECEDENCE = {
-    outcome: rank
-    for rank, outcome in enumerate(
-        (records.FAILED, records.XFAILED, records.PASSED, records.EMPTY, records.SKIPPED)
-    )
-}
+__all__ = ["Entry", "Selection", "select"]
 
-
-class Entry(NamedTuple):
-    """A demand with its run, which gives the names for the numbers in its trace."""
-
-    demand: Demand
-    run: Run
+_DELETED = "the tests no longer exist"
+_EDITED = "the tests' own code changed"
+_EXCLUDED = "the tests were marked no_cbre"
+_CONTRADICTED = "newer results contradict them"
 
 
 @dataclass
@@ -40,8 +48,9 @@ class Selection:
     """Entries are sorted, so that neither the order of tests nor xdist changes a figure."""
 
     latest: Run
-    current: list[Run]  # the runs on the latest code
-    gaps: list[str]
+    projects: list[list[Run]] = field(default_factory=list)  # that of the latest run comes last
+    current: list[Run] = field(default_factory=list)  # the runs on their project's latest code
+    gaps: list[str] = field(default_factory=list)
     live: list[Entry] = field(default_factory=list)
     stale: list[Entry] = field(default_factory=list)  # no evidence, but they show the use
     changes: dict[str, CodeChange] = field(default_factory=dict)  # since each run, by its id
@@ -49,10 +58,14 @@ class Selection:
     uncounted: Counter[str] = field(default_factory=Counter)  # by outcome, and "deselected"
     left_out: list[Entry] = field(default_factory=list)  # those behind ``uncounted``
     deselected: set[str] = field(default_factory=set)  # and never run
+    retired_failures: Counter[str] = field(default_factory=Counter)  # replaced ones too, by cause
+    not_rerun: list[str] = field(default_factory=list)  # tests whose last result, a failure, left
+    outlived: list[str] = field(default_factory=list)  # whose failure stands despite a later run
+    contradictions: list[Contradiction] = field(default_factory=list)
 
     def changed_functions(self, stale: Iterable[Entry]) -> dict[str, str]:
         """The functions whose change retired these entries, each with its component."""
-        present = self.latest.fingerprints.functions
+        present = {name for runs in self.projects for name in runs[-1].fingerprints.functions}
         changed: dict[str, str] = {}
         for demand, run in stale:
             behind = self.changes[run.id].functions_behind(demand)
@@ -63,84 +76,212 @@ class Selection:
 
 def select(runs: Sequence[Run], *, count_xfail: bool = True) -> Selection:
     """``runs`` are test runs, oldest first."""
-    latest = runs[-1]
-    changes = {run.id: code_change(run, latest) for run in runs}
-    vanished = vanished_tests(runs)
-    current = [run for run in runs if not changes[run.id].anything]
-    selection = Selection(latest, current, open_gaps(runs, vanished), changes=changes)
-
-    by_test: dict[str, list[Entry]] = defaultdict(list)
-    for run in runs:
-        for demand in run.demands:
-            by_test[demand.test].append(Entry(demand, run))
-    numbers: dict[object, int] = {}
-    versions = {run.id: numbers.setdefault(version_of(run), len(numbers)) for run in reversed(runs)}
-    for test in sorted(by_test):
-        entries = by_test[test]
-        if len(entries) > 1 or entries[0].demand.kind == records.DRAWN:
-            entries = _distinct(entries, versions)
-        for entry in entries:
-            demand = entry.demand
-            is_demand = demand.outcome in (records.PASSED, records.FAILED) or (
-                count_xfail and demand.outcome == records.XFAILED
-            )
-            if test in vanished:
-                selection.retired["the tests no longer exist"] += demand.repeats * is_demand
-            elif not is_demand:
-                selection.uncounted[demand.outcome] += demand.repeats
-                selection.left_out.append(entry)
-            elif cause := changes[entry.run.id].retires(demand):
-                selection.retired[cause] += demand.repeats
-                selection.stale.append(entry)
-            else:
-                selection.live.append(entry)
+    selection = Selection(runs[-1], _with_distinct_tests(by_project(runs)))
+    for project in selection.projects:
+        _History(project, selection, count_xfail).select()
+    if len(selection.projects) > 1:
+        selection.live.sort(key=lambda entry: entry.demand.test)
     selection.retired = +selection.retired
-    deselected = {test for run in current for test in run.deselected}
-    selection.deselected = deselected - by_test.keys() - vanished
     selection.uncounted["deselected"] = len(selection.deselected)
     return selection
 
 
-def _distinct(entries: list[Entry], versions: dict[str, int]) -> list[Entry]:
-    """One test's entries, each demand once. ``versions`` counts back from the latest code."""
-    last = entries[-1].demand
-    if last.outcome == records.EXCLUDED:
-        return entries[-1:]
-    # A test that was left out did not run, so it replaces nothing. A skipped draw did run.
-    left_out = (records.SKIPPED, records.EXCLUDED)
-    ran = [e for e in entries if e.demand.outcome not in left_out or e.demand.seed is not None]
-    ran = [entry for entry in reversed(ran) if entry.demand.kind == ran[-1].demand.kind]
-    ran.sort(key=lambda entry: (versions[entry.run.id], _PRECEDENCE[entry.demand.outcome]))
-    if not ran or ran[0].demand.kind == records.TEST:
-        return ran[:1] or entries[-1:]
-
-    without_randomness: dict[str, Entry] = {}
-    by_seed: dict[int, list[Entry]] = defaultdict(list)
-    for demand, run in ran:
-        if demand.seed is None:
-            once = demand.with_draws(records.draw_numbers(demand)[:1])._replace(repeats=1)
-            without_randomness.setdefault(demand.subdomain or "", Entry(once, run))
-        else:
-            by_seed[demand.seed].append(Entry(demand, run))
-    drawn = [entry for seed in sorted(by_seed) for entry in _distinct_draws(by_seed[seed])]
-    return [without_randomness[name] for name in sorted(without_randomness)] + drawn
+def _with_distinct_tests(projects: list[list[Run]]) -> list[list[Run]]:
+    """Where two projects have a test of one id, the earlier one's gets its project's name."""
+    taken: set[str] = set()
+    for runs in reversed(projects) if len(projects) > 1 else ():
+        tests = {demand.test for run in runs for demand in run.demands}
+        prefix = ""
+        while not taken.isdisjoint(prefix + test for test in tests):
+            prefix += f"{project_name(runs[-1])}/"
+        if prefix:
+            runs[:] = [with_tests_renamed(run, _under(prefix)) for run in runs]
+        taken.update(prefix + test for test in tests)
+    return projects
 
 
-def _distinct_draws(entries: list[Entry]) -> Iterator[Entry]:
-    """Each index stays with the first entry that has it, and a run's chunks are joined."""
-    alike: dict[tuple[object, ...], int] = {}
-    kinds = [
-        alike.setdefault((run.id, demand.likeness()), position)
-        for position, (demand, run) in enumerate(entries)
-    ]
-    every = np.asarray(records.draw_numbers(*[entry.demand for entry in entries]))
-    indices, first = np.unique(every, return_index=True)
-    owners = np.repeat(kinds, [entry.demand.repeats for entry in entries])[first]
-    by_owner = indices[np.argsort(owners, kind="stable")].tolist()
-    positions, earliest, counts = np.unique(owners, return_index=True, return_counts=True)
-    ends = np.cumsum(counts)
-    for position, count, end in np.column_stack([positions, counts, ends])[
-        earliest.argsort()
-    ].tolist():
-        demand, run = entries[position]
-        yield Entry(demand.with_draws(by_owner[end - count : end]), run)
+def _under(prefix: str) -> Callable[[str], str]:
+    return lambda path: prefix[:-1] if path == "." else prefix + path
+
+
+class _History:
+    """Applies the rules to one project's runs, and adds the outcome to a selection."""
+
+    def __init__(self, runs: Sequence[Run], selection: Selection, count_xfail: bool) -> None:
+        self._runs = runs
+        self._selection = selection
+        self._counted = (records.PASSED, records.FAILED, *[records.XFAILED] * count_xfail)
+        self._changes = changes_since(runs)
+        self._vanished = vanished_tests(runs)
+        self._test_code = records.known_test_code(runs) if len(runs) > 1 else {}
+        self._places = {run.id: place for place, run in enumerate(runs)}
+        numbers: dict[object, int] = {}
+        self._versions = {
+            run.id: numbers.setdefault(version_of(self._changes[run.id].run), len(numbers))
+            for run in reversed(runs)
+        }
+        self._defined: dict[str, dict[str, str | None]] = {}
+        self._by_test: defaultdict[str, list[Entry]] = defaultdict(list)
+        for run in runs:
+            for demand in run.demands:
+                self._by_test[demand.test].append(Entry(demand, run))
+
+    def select(self) -> None:
+        selection = self._selection
+        live = [entry for test in sorted(self._by_test) for entry in self._live_entries(test)]
+        if len(self._runs) > 1:
+            live = self._uncontradicted(live)
+            self._note_failures(live)
+        current = [run for run in self._runs if not self._changes[run.id].anything]
+        deselected = {test for run in current for test in run.deselected}
+        selection.live += live
+        selection.current += current
+        selection.changes |= self._changes
+        selection.gaps += open_gaps(self._runs, self._vanished)
+        selection.deselected |= deselected - self._by_test.keys() - self._vanished.keys()
+
+    def _live_entries(self, test: str) -> Iterator[Entry]:
+        selection, entries = self._selection, self._by_test[test]
+        if len(entries) > 1 or entries[0].demand.kind == records.DRAWN:
+            entries = distinct(entries, self._ages(entries))
+        for entry in entries:
+            demand = entry.demand
+            if demand.outcome not in self._counted:
+                if test not in self._vanished:
+                    selection.uncounted[demand.outcome] += demand.repeats
+                    selection.left_out.append(entry)
+            elif (cause := self._why_retired(entry)) is None:
+                yield entry
+            else:
+                selection.retired[cause] += demand.repeats
+                if cause not in (_DELETED, _EDITED):
+                    selection.stale.append(entry)
+
+    def _ages(self, entries: Sequence[Entry]) -> Callable[[Entry], tuple[int, int]]:
+        """How far back the test's code lies, and then the product's."""
+        newest_first = [self._test_code.get(function_of(entries[0].demand.test))]
+        newest_first += [demand.test_code for demand, _ in reversed(entries)]
+        ran = {demand.test_code for demand, _ in entries if did_run(demand)} - {None}
+        in_order = dict.fromkeys(code for code in newest_first if code in ran)
+        codes = {code: age for age, code in enumerate(in_order)}
+
+        def age(entry: Entry) -> tuple[int, int]:
+            if entry.demand.failed and self._is_unmended(entry):
+                return 0, 0
+            return codes.get(entry.demand.test_code, 0), self._versions[entry.run.id]
+
+        return age
+
+    def _why_retired(self, entry: Entry) -> str | None:
+        demand, change = entry.demand, self._changes[entry.run.id]
+        # One failed test is a fact by itself. Failed draws mean nothing without the passed ones.
+        lasting = demand.kind == records.TEST and demand.failed and demand.test_code is not None
+        if demand.test in self._vanished:
+            return None if lasting and self._is_only_uncollected(entry) else _DELETED
+        if lasting:
+            return change.on_trace(demand)
+        return _EDITED if self._is_edited(demand) else change.retires(demand)
+
+    def _is_edited(self, demand: Demand) -> bool:
+        present = self._test_code and self._test_code.get(function_of(demand.test))
+        return bool(demand.test_code and present and demand.test_code != present)
+
+    def _is_unmended(self, entry: Entry) -> bool:
+        """Whether a failure's test, and all the code that may have caused it, are unchanged."""
+        demand = entry.demand
+        if demand.test_code is None:  # in format 1, any change may have been the test's
+            return False
+        return not self._is_edited(demand) and not self._changes[entry.run.id].may_mend(demand)
+
+    def _is_only_uncollected(self, entry: Entry) -> bool:
+        """The same test function may give other cases, or none, on another platform."""
+        run = self._vanished[entry.demand.test]
+        if run.id not in self._defined:
+            self._defined[run.id] = defined_functions(run)
+        code = self._defined[run.id].get(function_of(entry.demand.test))
+        return code == entry.demand.test_code and self._is_unmended(entry)
+
+    def _uncontradicted(self, live: list[Entry]) -> list[Entry]:
+        places = self._places
+        turns = contradicted_draws(live, places)
+        if any(demand.kind == records.TEST and demand.failed for demand, _ in live):
+            turns += contradicted_tests(map(self._comparable, self._by_test.values()), places)
+        if not turns:
+            return live
+        # If the code explains nothing, the cause is unknown, and may have reached any test.
+        versions = [self._versions[run.id] for run in self._runs]
+        unexplained = [t for t in turns if versions[t.last_earlier] == versions[t.first_later]]
+        for_all = max((turn.last_earlier for turn in unexplained), default=-1)
+        by_test = {turn.test: turn.last_earlier for turn in sorted(turns, key=lambda t: t[1])}
+        failing = {d.test for d, run in live if d.failed and places[run.id] <= for_all}
+
+        kept = []
+        for entry in live:
+            demand, place = entry.demand, places[entry.run.id]
+            own = demand.test if demand.kind == records.DRAWN else None
+            # Another test's failures are not in doubt, and neither are the draws beside them.
+            keeps_failures = demand.test in failing if own else demand.failed
+            contradicted = place <= by_test.get(own, -1) and (own or not demand.failed)
+            if contradicted or (place <= for_all and not keeps_failures):
+                self._selection.retired[_CONTRADICTED] += demand.repeats
+            else:
+                kept.append(entry)
+        self._selection.contradictions += turns
+        return kept
+
+    def _comparable(self, entries: Sequence[Entry]) -> list[Entry]:
+        """An ordinary test's verdicts that no change has overtaken."""
+        return [
+            entry
+            for entry in entries
+            if entry.demand.kind == records.TEST
+            and entry.demand.outcome in self._counted
+            and not self._is_edited(entry.demand)
+            and not self._changes[entry.run.id].retires(entry.demand)
+        ]
+
+    def _note_failures(self, live: Iterable[Entry]) -> None:
+        """Account for every failure that was ever stored: it stands, or it left for a reason."""
+        selection = self._selection
+        standing = {key for demand, _ in live if demand.failed for key in _identities(demand)}
+        failing = {test for test, *_ in standing}
+        for test, entries in sorted(self._by_test.items()):
+            failures = [e for e in entries if e.demand.failed and e.demand.outcome in self._counted]
+            if not failures:
+                continue
+            left = {
+                key: cause
+                for entry in failures
+                for cause in [self._why_failure_left(entry, entries[-1])]
+                for key in _identities(entry.demand)
+                if key not in standing
+            }
+            selection.retired_failures.update(left.values())
+            last_run = next(run for demand, run in reversed(entries) if did_run(demand))
+            last_failed = [demand.outcome for demand, run in failures if run is last_run]
+            if test in failing:
+                is_ordinary = failures[-1].demand.kind == records.TEST
+                if is_ordinary and (test in self._vanished or not last_failed):
+                    selection.outlived.append(test)
+            elif records.FAILED in last_failed and {_DELETED, _EXCLUDED}.isdisjoint(left.values()):
+                selection.not_rerun.append(test)
+
+    def _why_failure_left(self, entry: Entry, last: Entry) -> str:
+        demand, change = entry.demand, self._changes[entry.run.id]
+        if demand.test in self._vanished:
+            return _DELETED
+        if last.demand.outcome == records.EXCLUDED:
+            return _EXCLUDED
+        if self._is_edited(demand) or demand.kind != last.demand.kind:
+            return _EDITED
+        cause = change.on_trace(demand) or change.retires(demand)
+        return cause or (
+            "the code changed" if change.anything or change.at_large else _CONTRADICTED
+        )
+
+
+def _identities(demand: Demand) -> list[tuple[str, object, object]]:
+    """What makes each of the demands that an entry stands for the same demand in another run."""
+    if demand.seed is None:
+        return [(demand.test, None, demand.kind == records.DRAWN and demand.subdomain)]
+    return [(demand.test, demand.seed, index) for index in records.draw_numbers(demand)]

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from pytest_cbre.analysis.run.assessment import Assessment
 from pytest_cbre.analysis.run.results import not_counted
-from pytest_cbre.text import counted, listing
+from pytest_cbre.text import counted, dated, listing
 
 
 def count_notes(assessment: Assessment, *, hint: str = "") -> list[str]:
@@ -31,12 +31,24 @@ def count_notes(assessment: Assessment, *, hint: str = "") -> list[str]:
         causes = sorted(retired, key=lambda cause: -retired[cause])
         why = listing((f"{retired[cause]:,} because {cause}" for cause in causes), 4)
         sentences.append(f"Retired {counted(sum(retired.values()), 'earlier demand')}: {why}.")
+    if failures := assessment.provenance.retired_failures:
+        why = listing((f"{count:,} because {cause}" for cause, count in failures.items()), 4)
+        sentences.append(f"Retired {counted(sum(failures.values()), 'earlier failure')}: {why}.")
     if doubts := _functions_in_doubt(assessment):
         why = "; ".join(f"{len(names):,} that {why}" for why, names in doubts.items())
         sentences.append(f"Functions not counted as run: {why}.")
     if hint and sentences and (assessment.not_counted or doubts):
         sentences[-1] += f" {hint}"
-    return sentences
+    return [*sentences, _dates(assessment)]
+
+
+def _dates(assessment: Assessment) -> str:
+    spans = [
+        f"{name}, tested {last}" if first == last else f"{name}, tested from {first} to {last}"
+        for project in assessment.provenance.projects
+        for name, first, last in [(project.name, dated(project.first), dated(project.last))]
+    ]
+    return f"Evidence: {'; '.join(spans)}."
 
 
 def named_lists(assessment: Assessment) -> dict[str, list[str]]:

@@ -1,0 +1,74 @@
+"""Of several results of one demand, the one that stands."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pytest_cbre.evidence import records
+from pytest_cbre.evidence.records import Demand, Run
+
+# Of two results of one demand that are equally recent, the earlier here stands.
+_PRECEDENCE = {
+    outcome: rank
+    for rank, outcome in enumerate(
+        (records.FAILED, records.XFAILED, records.PASSED, records.EMPTY, records.SKIPPED)
+    )
+}
+
+
+class Entry(NamedTuple):
+    """A demand with its run, which gives the names for the numbers in its trace."""
+
+    demand: Demand
+    run: Run
+
+
+def did_run(demand: Demand) -> bool:
+    """A test that was left out replaces nothing. A skipped draw did run."""
+    return demand.outcome not in (records.SKIPPED, records.EXCLUDED) or demand.seed is not None
+
+
+def distinct(entries: list[Entry], age: Callable[[Entry], tuple[int, int]]) -> list[Entry]:
+    """One test's entries, oldest first, with each demand once. The least ``age`` stands."""
+    if entries[-1].demand.outcome == records.EXCLUDED:
+        return entries[-1:]
+    ran = [entry for entry in entries if did_run(entry.demand)]
+    ran = [entry for entry in reversed(ran) if entry.demand.kind == ran[-1].demand.kind]
+    ran.sort(key=lambda entry: (age(entry), _PRECEDENCE[entry.demand.outcome]))
+    if not ran or ran[0].demand.kind == records.TEST:
+        return ran[:1] or entries[-1:]
+
+    without_randomness: dict[str, Entry] = {}
+    by_seed: dict[int, list[Entry]] = defaultdict(list)
+    for demand, run in ran:
+        if demand.seed is None:
+            once = demand.with_draws(records.draw_numbers(demand)[:1])._replace(repeats=1)
+            without_randomness.setdefault(demand.subdomain or "", Entry(once, run))
+        else:
+            by_seed[demand.seed].append(Entry(demand, run))
+    drawn = [entry for seed in sorted(by_seed) for entry in _distinct_draws(by_seed[seed])]
+    return [without_randomness[name] for name in sorted(without_randomness)] + drawn
+
+
+def _distinct_draws(entries: list[Entry]) -> Iterator[Entry]:
+    """Each index stays with the first entry that has it, and a run's chunks are joined."""
+    alike: dict[tuple[object, ...], int] = {}
+    kinds = [
+        alike.setdefault((run.id, demand.likeness()), position)
+        for position, (demand, run) in enumerate(entries)
+    ]
+    every = np.asarray(records.draw_numbers(*[entry.demand for entry in entries]))
+    indices, first = np.unique(every, return_index=True)
+    owners = np.repeat(kinds, [entry.demand.repeats for entry in entries])[first]
+    by_owner = indices[np.argsort(owners, kind="stable")].tolist()
+    positions, earliest, counts = np.unique(owners, return_index=True, return_counts=True)
+    ends = np.cumsum(counts)
+    for position, count, end in np.column_stack([positions, counts, ends])[
+        earliest.argsort()
+    ].tolist():
+        demand, run = entries[position]
+        yield Entry(demand.with_draws(by_owner[end - count : end]), run)

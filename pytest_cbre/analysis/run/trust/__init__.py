@@ -1,0 +1,1 @@
+"""What the evidence is about, and what in it must not be taken at face value."""

@@ -1,0 +1,1 @@
+"""Where each run came from: its project, its place, and whether it ever finished."""

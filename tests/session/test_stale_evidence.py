@@ -1,0 +1,214 @@
+"""Evidence about another project, other code or other tests never passes for this one's."""
+
+import json
+import shutil
+import time
+
+import pytest
+from suites import COMPONENT, flowed
+
+DRAWN = """
+@pytest.mark.cbre_statistical(demands=50, allow_failures=True)
+def test_drawn(cbre_demand):
+    assert a.call() and {}
+"""
+
+
+def counts(report):
+    return report["demands"]["total"], report["demands"]["failed"]
+
+
+def gate(suite, *words):
+    code, out, err = suite.cbre("report", "--fail-under=0.5", *words)
+    return code, flowed(out + err)
+
+
+@pytest.fixture
+def green(suite):
+    suite.passing(10)
+    suite.write("rates.csv", "1\n")
+    suite.write("cbre.toml", 'depends_on = ["*.csv"]')
+    suite.pytest("--cbre-report=")
+    return suite
+
+
+@pytest.mark.parametrize("told_by", ["packages", "names", "repository"])
+def test_a_run_retires_only_tests_of_its_own_project(suite, monkeypatch, told_by):
+    if told_by == "repository":
+        (suite.path / ".git").mkdir()
+    for name, count in (("one", 11), ("two", 10)):
+        package = name if told_by == "packages" else "app"
+        suite.write(f"{name}/{package}/__init__.py", COMPONENT)
+        suite.write(f"{name}/pytest.ini", "[pytest]\npythonpath = .")
+        if told_by == "names":
+            suite.write(f"{name}/pyproject.toml", f"[project]\nname = '{name}'")
+        suite.write(
+            f"{name}/test_it.py",
+            f"import pytest, {package}\n@pytest.mark.parametrize('n', range({count}))\n"
+            f"def test(n): assert {package}.call() and n < 10",
+        )
+        monkeypatch.chdir(suite.path / name)
+        suite.pytest("--cbre-report=")
+    monkeypatch.chdir(suite.path)
+    suite.cbre("combine", "all.cbre", "one/.cbre", "two/.cbre")
+    report = suite.json("report", "all.cbre", "--fail-under=0.5")
+    assert counts(report) == (21, 1)
+    assert len({evidence["project"] for evidence in report["evidence"]}) == 2
+    assert report["gate"]["obstacles"] == []
+
+
+@pytest.mark.parametrize("rootdir", ["tests", "..", "shop"])
+def test_the_same_tests_under_two_rootdirs_count_once(suite, rootdir):
+    suite.passing(20, "assert a.call() and n", "tests/test_shop.py")
+    suite.pytest("--cbre-data=one.cbre", "--cbre-report=")
+    options = [f"--rootdir={rootdir}", f"--cbre-source={suite.path / 'shop'}", "tests"]
+    suite.pytest("--cbre-data=two.cbre", "--cbre-report=", *options)
+    suite.cbre("combine", "one.cbre", "two.cbre")
+    assert counts(suite.json("report", "one.cbre")) == (20, 1)
+
+
+def test_a_shard_with_its_own_rootdir_does_not_delete_the_other_shards_tests(suite):
+    for shard, body in (("unit", "a.fail()"), ("system", "a.call()")):
+        suite.passing(3, body, f"{shard}/test_it.py")
+        suite.write(f"{shard}/pytest.ini", "[pytest]\npythonpath = ..")
+        source = f"--cbre-source={suite.path / 'shop'}"
+        suite.pytest(shard, source, "--cbre-data=.cbre", "--cbre-append", "--cbre-report=")
+    assert counts(suite.json("report")) == (6, 3)
+
+
+def test_a_project_that_is_renamed_stays_one_project(suite):
+    suite.passing(10)
+    for name in ("old", "new"):
+        suite.write("pyproject.toml", f"[project]\nname = '{name}'")
+        report = suite.report("--cbre-append")
+    assert counts(report) == (10, 0)
+    assert [evidence["project"] for evidence in report["evidence"]] == ["new"]
+
+
+@pytest.mark.parametrize(
+    ("file", "text"),
+    [
+        ("conftest.py", "raise ImportError"),
+        ("conftest.py", "import sys; sys.exit(0)"),
+        ("conftest.py", "import os; os._exit(0)"),
+        ("test_exit.py", "import os\ndef test(): os._exit(0)"),
+    ],
+)
+def test_a_session_that_dies_fails_the_gate_until_one_finishes(green, file, text):
+    green.write(file, text)
+    green.pytest("--cbre-append", fresh="exit" in text)
+    (green.path / file).unlink()
+    green.cbre("combine", "copy.cbre", ".cbre")
+    for data in (".cbre", "copy.cbre"):
+        code, said = gate(green, data)
+        assert code == 1
+        assert "never finished" in said
+    assert green.pytest("--cbre-append", "--cbre-fail-under=0.5").ret == 0
+    assert [path.name for path in green.path.glob(".cbre*")] == [".cbre"]
+
+
+def test_a_session_that_refuses_its_input_leaves_the_data_alone(green):
+    before = (green.path / ".cbre").read_bytes()
+    for mistake in ("--cbre-confidence=7", "--no-such-option", "no_such_file.py"):
+        assert green.pytest("--cbre", mistake).ret == pytest.ExitCode.USAGE_ERROR
+    assert (green.path / ".cbre").read_bytes() == before
+    assert gate(green)[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "differs"),
+    [
+        ("shop/a.py", COMPONENT.replace("True", "False"), True),
+        ("shop/a.py", "def broken(", True),
+        ("shop/a.py", None, True),
+        ("shop/new.py", COMPONENT, True),
+        ("test_shop.py", "def test(): assert False", True),
+        ("rates.csv", "2\n", True),
+        ("more.csv", "2\n", True),
+        ("shop/a.py", f"# A remark\n{COMPONENT}\n__version__ = '2'", False),
+        ("rates.csv", "1\r\n", False),
+    ],
+)
+def test_the_gate_fails_where_the_source_is_not_what_was_tested(green, file, text, differs):
+    if text is None:
+        (green.path / file).unlink()
+    else:
+        (green.path / file).write_bytes(text.encode())
+    code, said = gate(green)
+    assert code == differs
+    assert (f"the source here is not what was tested ({file})" in said) == differs
+
+
+def test_data_far_from_any_checkout_is_judged_by_itself_and_dated(green, tmp_path, monkeypatch):
+    shutil.copy(green.path / ".cbre", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    code, said = gate(green, "--report=term", "--report=markdown:r.md", "--report=json:r.json")
+    [evidence] = json.loads((tmp_path / "r.json").read_text())["evidence"]
+    assert code == 0
+    assert abs(time.mktime(time.strptime(evidence["last"], "%Y-%m-%d")) - time.time()) < 2 * 86400
+    for text in (said, (tmp_path / "r.md").read_text().replace("\\", "")):
+        assert f"Evidence: shop, tested {evidence['last']}" in text
+
+
+def test_a_change_to_a_file_that_the_results_depend_on_retires_them(green):
+    green.passing(3, name="test_more.py")
+    assert counts(green.report("--cbre-append", "test_more.py")) == (13, 0)
+    green.write("rates.csv", "2\n")
+    assert green.report("--cbre-append", "test_more.py")["retired"] == {"rates.csv changed": 10}
+    green.write("cbre.toml", 'depends_on = "rates.cvs"')
+    assert green.report()["warnings"] == ["'rates.cvs', of depends_on, matches no file."]
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_draws_go_with_the_test_that_judged_them_and_the_report_says_so(suite, seed):
+    suite.tests(DRAWN.format("cbre_demand.rng.random() < 0"))
+    suite.pytest("--cbre-append", "--cbre-seed=1", "--cbre-report=")
+    suite.tests(DRAWN.format("cbre_demand.rng.random() < 1"))
+    assert counts(suite.report("--cbre-append", f"--cbre-seed={seed}")) == (50, 0)
+    told = "Retired 50 earlier failures: 50 because the tests' own code changed."
+    assert told in flowed(suite.result.stdout)
+
+
+def test_an_edit_to_a_test_that_is_not_run_again_retires_only_its_passes(suite):
+    text = "def test_one(): a.call()\ndef test_two(): b.call()\ndef test_bad(): a.fail()"
+    suite.tests(text)
+    suite.passing(1, name="test_other.py")
+    suite.pytest("--cbre-report=")
+    suite.tests(text.replace("a.", "assert a."))
+    report = suite.report("--cbre-append", "test_other.py")
+    assert counts(report) == (3, 1)
+    assert report["retired"] == {"the tests' own code changed": 1}
+
+
+def test_a_failed_test_that_another_platform_does_not_define_is_not_deleted(suite, monkeypatch):
+    suite.passing(5)
+    suite.tests("import os\nif os.environ['PLACE'] == 'here':\n  def test(): a.fail()", "test_b.py")
+    for place in ("here", "there"):
+        monkeypatch.setenv("PLACE", place)
+        suite.pytest(f"--cbre-data={place}.cbre", "--cbre-report=")
+    suite.cbre("combine", "here.cbre", "there.cbre")
+    assert counts(suite.json("report", "here.cbre")) == (6, 1)
+
+
+def test_a_failure_is_mended_by_a_function_that_it_could_not_enter(suite):
+    suite.tests("def test(): a.call(lambda: b.call(loud=True))")
+    suite.pytest("--cbre-report=")
+    suite.write("shop/b.py", COMPONENT.replace("*then", "*then, loud=False"))
+    assert counts(suite.report("--cbre-append")) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    ("line", "total"),
+    [
+        ('__version__ = "1.{}"', 100),
+        ("VERSION: tuple = (1, {}, 0)", 100),
+        ("VERSION = {}", 50),
+        ('API_VERSION = "1.{}.0"', 50),
+    ],
+)
+def test_a_version_string_is_no_change(suite, line, total):
+    suite.tests(DRAWN.format("cbre_demand.rng"))
+    for number in (1, 2):
+        suite.write("shop/__init__.py", line.format(number))
+        suite.pytest("--cbre-append", f"--cbre-seed={number}", "--cbre-report=")
+    assert counts(suite.json("report")) == (total, 0)
