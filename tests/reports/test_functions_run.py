@@ -1,11 +1,13 @@
 """What a report says of functions, of uncounted tests, and of code that it cannot see."""
 
 import json
+import sys
 from importlib.machinery import EXTENSION_SUFFIXES
 
 import pytest
 from reports.test_run_reports import SCHEMA, VALIDATOR, undocumented
 from suites import flowed
+from tracing.tracer_kit import needs_extension
 
 from pytest_cbre.evidence.store import read_runs, save_run
 
@@ -22,7 +24,7 @@ def known_bug():
 def in_fixture():
     return 1
 
-def in_collection():
+def in_set_up():
     return [1]
 
 def documented():
@@ -57,10 +59,9 @@ class Priced(typing.Protocol):
 """
 TESTS = """
 @pytest.fixture(scope="module")
-def shared(): a.in_fixture()
+def shared(): a.in_fixture(); a.in_set_up()
 
-@pytest.mark.parametrize("n", a.in_collection())
-def test_passes(n, shared): a.tested(); b.call()
+def test_passes(shared): a.tested(); b.call()
 def test_fails(): a.failing()
 @pytest.mark.xfail
 def test_known_bug(): a.known_bug()
@@ -124,8 +125,17 @@ def test_what_is_not_counted_is_named_with_its_reason(shop):
         assert "Not counted, skipped: test_shop.py::test_skipped" in text
         assert "ran only in tests that are not counted: shop.a:known_bug" in text
         assert "ran only in fixtures that tests share: shop.a:in_fixture" in text
-        assert "ran only while the tests were imported: shop.a:in_collection" in text
         assert "that no counted test ran" in text
+
+
+@needs_extension
+@pytest.mark.skipif(sys.version_info < (3, 12), reason="needs sys.monitoring")
+def test_what_importing_the_tests_calls_is_not_called_untested(suite):
+    suite.tests("b.call()\ndef test(): a.call()")
+    report = suite.report("--cbre-tracer=monitoring")
+    assert report["components"]["shop.b"]["functions"] == {"total": 2, "entered": 0}
+    assert "shop.b:call" not in report["functions_never_entered"]
+    assert "1 that ran only while the tests were imported" in flowed(suite.result.stdout)
 
 
 def test_evidence_that_names_no_functions_proves_none_untested(suite):

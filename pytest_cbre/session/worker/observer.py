@@ -61,7 +61,9 @@ class Observer:
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_collection(self, session: pytest.Session) -> Generator[None, object, object]:
         """What importing the tests calls is no evidence, but must not be reported as never run."""
-        if session.config.pluginmanager.has_plugin("dsession"):
+        # The other tracers' hook would slow every import, of whatever library, for this small gain.
+        is_free = self.probe.tracer.name == "monitoring"
+        if not is_free or session.config.pluginmanager.has_plugin("dsession"):
             return (yield)
         span = self.probe.new_span(shared=True)
         self.probe.switch(span)
