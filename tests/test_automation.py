@@ -1,4 +1,4 @@
-"""The GitHub workflow and the Makefile, as far as they can be checked on one machine."""
+"""The CI workflows and the Makefile, as far as they can be checked on one machine."""
 
 import re
 import shutil
@@ -21,6 +21,27 @@ def output_of(*command):
 
 def test_actionlint_accepts_the_workflow():
     assert output_of("actionlint", str(WORKFLOW)) == ""
+
+
+def recipes(*, github):
+    blocks = re.findall(
+        r"^```yaml\n(.*?)^```", (ROOT / "docs/ci.md").read_text("utf-8"), re.M | re.S
+    )
+    return [block for block in blocks if ("runs-on:" in block) == github]
+
+
+def test_actionlint_accepts_the_manuals_workflows(tmp_path):
+    paths = [tmp_path / f"{name}.yml" for name in ("shards", "nightly")]
+    for path, recipe in zip(paths, recipes(github=True), strict=True):
+        path.write_text(recipe, "utf-8")
+    assert output_of("actionlint", *map(str, paths)) == ""
+
+
+def test_the_nightly_recipes_keep_the_nights_that_fail():
+    github, gitlab = recipes(github=True)[-1], recipes(github=False)[-1]
+    assert re.search(r"cache/save@\S+\n +if: always\(\)", github)
+    assert len(set(re.findall(r" key: (.*run_id.*run_attempt.*)", github))) == 1
+    assert re.search(r"cache:\n(    .*\n)*    when: always", gitlab)
 
 
 def test_the_workflow_runs_the_readmes_test_command():
