@@ -21,7 +21,7 @@ class Suite(NamedTuple):
     package: str
     folder: Path
 
-    def pytest(self, *options, **variables):
+    def pytest(self, *options, under=(), **variables):
         """Run the suite with no plugin but those named, and return its CPU seconds."""
         environment = {
             **os.environ,
@@ -32,7 +32,7 @@ class Suite(NamedTuple):
             **variables,
         }
         environment.pop("PYTHONDONTWRITEBYTECODE", None)
-        command = [sys.executable, "-m", "pytest", "-q", *options, "tests"]
+        command = [*under, sys.executable, "-m", "pytest", "-q", *options, "tests"]
         before = _cpu_of_children()
         done = subprocess.run(command, cwd=self.folder, env=environment, capture_output=True)
         if done.returncode:

@@ -5,6 +5,7 @@ import pickle
 
 import pytest
 
+from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.components.discovery import discover
 from pytest_cbre.evidence.fingerprints.project import survey_code
 from pytest_cbre.inputs.settings.values import Settings
@@ -16,6 +17,7 @@ def pytest_addoption(parser):
     parser.addoption("--tracer")
     parser.addoption("--timing", action="store_true")
     parser.addoption("--no-functions", action="store_true", help="trace components only")
+    parser.addoption("--idle-survey", action="store_true", help="survey the source all the same")
     parser.addoption("--traces-to", help="a file for the traces, by test")
 
 
@@ -27,8 +29,11 @@ class TracingAlone:
     def __init__(self, config):
         self.option = option = config.option
         components = discover(config.rootpath, Settings())
-        if not option.no_functions:
+        untouched = ComponentMap.from_json(components.to_json())
+        if option.idle_survey or not option.no_functions:
             survey_code(components, config.rootpath, {})
+        if option.no_functions:
+            components = untouched
         self.tracer = create_tracer(option.tracer, numbering_of(components), timing=option.timing)
         self.children = ChildProcesses(self.tracer, components, timing=option.timing)
         self.traces = {}

@@ -48,18 +48,20 @@ def _verdict(change: ChangeResult) -> str:
     if not functions:
         return f"No function changed {since}."
 
-    def some(count: int) -> str:
-        return "it" if len(functions) == 1 else f"{count:,} of them"
+    def some(count: int, every: str) -> str:
+        if count < len(functions):
+            return f"{count:,} of them"
+        return "it" if count == 1 else f"{every} of them"
 
     findings = []
     if untested := sum(not function.tests for function in functions):
-        findings.append(f"no test enters {some(untested)}")
+        findings.append(f"no test enters {some(untested, 'any')}")
     if failing := sum(function.failed > 0 for function in functions):
-        findings.append(f"a failed test enters {some(failing)}")
+        findings.append(f"a failed test enters {some(failing, 'each')}")
     if not findings:
-        findings.append(f"passing tests enter {'it' if len(functions) == 1 else 'them all'}")
+        findings.append(f"passing tests enter {some(len(functions), 'each')}")
     if unchecked := sum(function.passed > 0 and function.noticed == 0 for function in functions):
-        findings.append(f"no seeded fault was noticed in {some(unchecked)}")
+        findings.append(f"no seeded fault was noticed in {some(unchecked, 'any')}")
     return f"{counted(len(functions), 'function')} changed {since}: {'; '.join(findings)}."
 
 
@@ -77,7 +79,7 @@ def _tests_named(change: ChangeResult, most_names: int) -> list[str]:
 def _notes(change: ChangeResult, most: int) -> Iterator[str]:
     difference = change.difference
     if unseen := [f.function for f in change.functions if f.runs_outside_tests and not f.tests]:
-        yield f"Run at import or in a shared fixture, which is no test: {listing(unseen, most)}."
+        yield f"These run only at import or in shared set-up, not in a test: {listing(unseen, most)}."
     if difference.outside:
         places = (
             f"{file} ({listing(labels, max(_MOST_LABELS, most // 2))})"

@@ -1,0 +1,51 @@
+"""What does it cost to note the functions that each test enters, beside the components?
+
+Usage: python benchmarks/function_sets.py [TRACER...]
+
+The difference is far below the noise of a clock, so valgrind counts the instructions of sqlparse's
+suite, which has the densest calls. The survey of the source, which numbers the functions and takes
+the fingerprints, is counted apart. The exit code is 1 if function sets add more than 3%.
+"""
+
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+from real_suites import available_tracers, copy_suite
+
+LIMIT = 0.03
+
+
+def instructions(suite, *options):
+    counts = Path(suite.folder, "counts")
+    valgrind = (
+        "valgrind",
+        "--tool=cachegrind",
+        "--cache-sim=no",
+        f"--cachegrind-out-file={counts}",
+    )
+    suite.pytest("-p", "tracing_alone", "-p", "no:cacheprovider", *options, under=valgrind)
+    return int(re.search(r"^summary: (\d+)", counts.read_text(), re.M)[1])
+
+
+def main(tracers):
+    print("| Tracer | Components only, millions | With functions | Function sets add |")
+    print("|---|--:|--:|--:|")
+    survey, worst = None, 0
+    with tempfile.TemporaryDirectory() as scratch:
+        suite = copy_suite("sqlparse", scratch)
+        suite.pytest("-p", "tracing_alone", "--tracer=auto")  # compiles the modules
+        for tracer in tracers:
+            chosen = f"--tracer={tracer}"
+            without = instructions(suite, chosen, "--no-functions", "--idle-survey")
+            survey = survey or without - instructions(suite, chosen, "--no-functions")
+            without, whole = without - survey, instructions(suite, chosen) - survey
+            worst = max(worst, added := whole / without - 1)
+            print(f"| `{tracer}` | {without / 1e6:,.0f} | {whole / 1e6:,.0f} | {added:.1%} |")
+    print(f"\nThe survey, with nothing cached: {survey / 1e6:,.0f} million")
+    return worst > LIMIT
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:] or available_tracers()[::-1]))
