@@ -18,15 +18,16 @@ LIMIT = 0.03
 
 
 def instructions(suite, *options):
-    counts = Path(suite.folder, "counts")
-    valgrind = (
-        "valgrind",
-        "--tool=cachegrind",
-        "--cache-sim=no",
-        f"--cachegrind-out-file={counts}",
-    )
-    suite.pytest("-p", "tracing_alone", "-p", "no:cacheprovider", *options, under=valgrind)
-    return int(re.search(r"^summary: (\d+)", counts.read_text(), re.M)[1])
+    """The layout of memory moves a count by a percent or two, so this is the least of three."""
+    file = Path(suite.folder, "counts")
+    valgrind = ("valgrind", "--tool=cachegrind", "--cache-sim=no", f"--cachegrind-out-file={file}")
+    plugins = ("-p", "tracing_alone", "-p", "no:cacheprovider")
+    counts = []
+    for seed in "012":
+        suite.pytest(*plugins, *options, under=valgrind, PYTHONHASHSEED=seed)
+        counts.append(int(re.search(r"^summary: (\d+)", file.read_text(), re.M)[1]))
+    print(*options, counts, file=sys.stderr)
+    return min(counts)
 
 
 def main(tracers):

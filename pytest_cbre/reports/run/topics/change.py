@@ -79,7 +79,7 @@ def _tests_named(change: ChangeResult, most_names: int) -> list[str]:
 def _notes(change: ChangeResult, most: int) -> Iterator[str]:
     difference = change.difference
     if unseen := [f.function for f in change.functions if f.runs_outside_tests and not f.tests]:
-        yield f"These run only at import or in shared set-up, not in a test: {listing(unseen, most)}."
+        yield f"Run only at import or in shared set-up, by no test: {listing(unseen, most)}."
     if difference.outside:
         places = (
             f"{file} ({listing(labels, max(_MOST_LABELS, most // 2))})"
