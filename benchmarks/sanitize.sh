@@ -24,4 +24,5 @@ LD_PRELOAD=$sanitizer "$python" -c \
     "from pytest_cbre.tracing.tracers import _native; assert _native.__file__ == '$tracing/_native.so'"
 LD_PRELOAD=$sanitizer "$python" -m pytest -q --capture=sys -k "native or monitoring" \
     tracing/test_random_programs.py tracing/test_visits.py \
-    tracing/test_hooks.py tracing/test_by_context.py tracing/test_children.py
+    tracing/test_hooks.py tracing/test_by_context.py tracing/test_children.py \
+    tracing/test_foreign_code.py session/test_own_work.py

@@ -55,6 +55,12 @@ def check_destinations(outputs: Iterable[Path | None], inputs: Iterable[Path | N
         taken.add(os.path.realpath(path))
         if path.suffix == ".py":
             raise CbreError(f"{path}: a report must not take the place of Python source")
+        try:
+            # Not ``exists``, to which a name that is too long, say, is only a missing file.
+            with suppress(FileNotFoundError, NotADirectoryError):
+                path.stat()
+        except OSError as error:
+            raise CbreError(f"{path}: cannot be written: {error.strerror}") from None
         nearest = next(each for each in (path, *path.absolute().parents) if os.path.exists(each))
         if nearest.is_dir() == (nearest == path):
             cause = "it is a folder" if nearest == path else f"{nearest} is not a folder"
