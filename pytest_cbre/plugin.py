@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _FLAGS = {
     "--cbre": "trace the tests and estimate reliability",
+    "--cbre-faults": "after the tests, seed faults to measure what the tests notice",
     "--cbre-append": "keep the data file's earlier runs, and add this one",
     "--cbre-detect-state": "find state that survives from one test to the next",
     "--cbre-timing": "record each test's time in each component",
@@ -34,6 +35,7 @@ _SINGLE = {
         "entered|checked",
         "exit 1 unless a passing test enters each changed function, or also checks it",
     ),
+    "--cbre-faults-budget": ("B", "a time (default: 60s), a number of tests, or all"),
     "--cbre-confidence": ("C", "confidence of the bounds (default: 0.99)"),
     "--cbre-target-pfd": ("P", "probability of failure to plan tests for (default: 1e-3)"),
     "--cbre-doi": ("K", "degree of independence: auto (default), a number from 1 up, or inf"),
@@ -45,6 +47,7 @@ _SINGLE = {
         "INDEX[:SUBDOMAIN]",
         "run one demand of a statistical test, and store nothing",
     ),
+    "--cbre-replay-fault": ("FAULT", "run with one seeded fault in memory, and store nothing"),
 }
 _MARKERS = (
     "cbre(subdomain=NAME): put a test in a subdomain of the operational profile",

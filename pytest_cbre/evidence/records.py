@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pytest_cbre.components.numbering import NO_COMPONENT
+from pytest_cbre.evidence.verdicts import Seeding
 from pytest_cbre.tracing.trace import Trace
 
 # Kinds of demand
@@ -52,6 +53,8 @@ class Demand(NamedTuple):
     stack: tuple[int, ...] = ()  # the functions of a failure's traceback, innermost first
     failed_in_use: bool | None = None  # of a recorded demand; None if that is not known
     test_code: str | None = None  # the fingerprint of the test's own code; None in format 1
+    calls: str | None = None  # with --cbre-faults, a digest of its calls and their arguments
+    in_child: bool = False  # whether a child process did some of its work
 
     @property
     def failed(self) -> bool:
@@ -184,6 +187,7 @@ class Run:
     outside_files: dict[str, str] = field(default_factory=dict)  # the paths of tests beyond rootdir
     source_files: dict[str, str] = field(default_factory=dict)  # each with a hash of its code
     suite_files: dict[str, str] = field(default_factory=dict)
+    faults: Seeding | None = None
     demands: list[Demand] = field(default_factory=list)
 
 

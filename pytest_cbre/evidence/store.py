@@ -16,6 +16,7 @@ from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.database import damaged, reading, writing
 from pytest_cbre.evidence.records import Demand, Fingerprints, FunctionInfo, Landmark, Origin, Run
 from pytest_cbre.evidence.rows import DemandRow, tuples
+from pytest_cbre.evidence.verdicts import Seeding
 from pytest_cbre.tracing.trace import Trace
 
 _CHECKSUM_MODULUS = 2**61 - 1
@@ -96,6 +97,7 @@ def _delete(connection: sqlite3.Connection, condition: str, *values: str) -> Non
 def _insert(connection: sqlite3.Connection, run: Run) -> None:
     details = {field.name: getattr(run, field.name) for field in fields(run)}
     details["fingerprints"] = run.fingerprints._asdict()
+    details["faults"] = run.faults and vars(run.faults)
     del details["demands"]
     text = json.dumps(details, default=str)
     cursor = connection.execute(
@@ -155,6 +157,8 @@ def _decoded_run(text: str) -> Run:
         run.origin = origin._replace(landmarks=tuple(starmap(Landmark, origin.landmarks)))
     if run.functions is not None:
         run.functions = [FunctionInfo(*tuples(function)) for function in run.functions]
+    if run.faults is not None:
+        run.faults = Seeding.from_json(cast("Any", run.faults))
     return run
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import pytest
 
 from pytest_cbre.components.discovery import discover
@@ -10,7 +12,13 @@ from pytest_cbre.session.collection import CollectionWatcher
 from pytest_cbre.session.controller.hooks import Controller
 from pytest_cbre.session.controller.preparation import prepare
 from pytest_cbre.session.line_coverage import LineCoverage, pytest_cov_is_running
-from pytest_cbre.session.options import read_options, read_settings, runs_no_test, session_seed
+from pytest_cbre.session.options import (
+    read_options,
+    read_settings,
+    runs_no_test,
+    seeds_faults,
+    session_seed,
+)
 from pytest_cbre.session.start_note import withdraw_note
 from pytest_cbre.session.statistical.hooks import PLUGIN_NAME, StatisticalTests, run_untraced
 from pytest_cbre.session.unapplied_gates import announce_skipped_gate, refuse_moved_rootdir
@@ -28,10 +36,19 @@ def activate(config: pytest.Config) -> None:
                 discover(config.rootpath, read_settings(config), config.getini("python_files"))
             announce_skipped_gate(config)
             run_untraced(config)
+            if fault := config.getoption("cbre_replay_fault"):
+                _replay(config, fault)
         else:
             _register(config)
     except (CbreError, OSError) as error:
         raise pytest.UsageError(printable(str(error))) from None
+
+
+def _replay(config: pytest.Config, fault: str) -> None:
+    from pytest_cbre.session.seeding.replay import FaultReplay
+
+    components = discover(config.rootpath, read_settings(config), config.getini("python_files"))
+    config.pluginmanager.register(FaultReplay(config, components, fault))
 
 
 def _register(config: pytest.Config) -> None:
@@ -50,7 +67,7 @@ def _register(config: pytest.Config) -> None:
         components, notes = components_in_worker(from_controller, config.rootpath)
     probe = Probe(components, options.tracer, timing=options.timing)
     probe.tracer.notes += notes
-    observer = Observer(probe, detect_state=options.detect_state)
+    observer = Observer(probe, detect_state=options.detect_state, note_calls=settings.faults)
     collection = CollectionWatcher(config, settings)
     # A fresh seed added to earlier ones is one more look at a growing sample.
     open_ended = options.append and config.getoption("cbre_seed") is None
@@ -60,6 +77,11 @@ def _register(config: pytest.Config) -> None:
     if options.coverage or pytest_cov_is_running(config):
         coverage = plugins["cbre-coverage"] = LineCoverage(config, components)
     if prepared is not None:
+        if seeds_faults(options, settings):
+            from pytest_cbre.session.seeding.start import FaultSeeding
+
+            seeding = plugins["cbre-faults"] = FaultSeeding(config, components)
+            prepared = replace(prepared, seeding=seeding)
         plugins["cbre-controller"] = Controller(config, prepared, probe, collection, coverage)
     for name, plugin in plugins.items():
         config.pluginmanager.register(plugin, name)

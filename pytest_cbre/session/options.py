@@ -16,6 +16,7 @@ from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.database import DEFAULT_NAME
 from pytest_cbre.evidence.revisions.difference import CHECKED, ENTERED
 from pytest_cbre.inputs import tables
+from pytest_cbre.inputs.settings.budget import faults_budget
 from pytest_cbre.inputs.settings.loading import OVERRIDABLE, load_settings
 from pytest_cbre.inputs.settings.values import Settings
 from pytest_cbre.reports.requests import KINDS, ReportRequest, report_request
@@ -28,6 +29,7 @@ _LARGEST_SEED = 2**63 - 1
 _NOT_MEASURED = (
     "no_cbre",
     "cbre_replay",
+    "cbre_replay_fault",
     "collectonly",
     "setuponly",
     "setupplan",
@@ -96,7 +98,15 @@ def read_settings(config: pytest.Config) -> Settings:
         for key, parse in OVERRIDABLE.items()
         if config.getoption(f"cbre_{key}") is not None
     }
+    if (budget := _parsed(config, "faults_budget", faults_budget)) is not None:
+        overrides["faults_budget"] = budget
+    if budget is not None or config.getoption("cbre_faults"):
+        overrides["faults"] = True
     return load_settings(config.rootpath, _path(config, "config"), overrides)
+
+
+def seeds_faults(options: Options, settings: Settings) -> bool:
+    return settings.faults or options.require_changed == CHECKED
 
 
 def session_seed(config: pytest.Config) -> int:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pytest_cbre.analysis.run.fault_results import FaultsResult
     from pytest_cbre.analysis.run.results.functions import FunctionResults
     from pytest_cbre.analysis.run.results.not_counted import NotCounted
     from pytest_cbre.analysis.run.suspects.ranking import Suspects
@@ -33,6 +34,7 @@ class Counts:
     excluded: int  # marked no_cbre
     without_component: int
     ignored_xfails: int
+    same_calls: int  # as another test, with which they count as one
 
 
 @dataclass(frozen=True)
@@ -303,6 +305,7 @@ class Assessment:
     warnings: Sequence[str]
     provenance: Provenance
     suspects: Suspects | None = None  # None if no failure entered a known function
+    faults: FaultsResult | None = None
     baseline: Baseline | None = None
     change: ChangeResult | None = None
     usage: Usage | None = None

@@ -30,6 +30,8 @@ def apply_gate(
     has_evidence = bounds.sample.demands > 0
     if not has_evidence:
         obstacles.append("there is no evidence")
+    if pool.settings.faults and pool.seeded is None:
+        obstacles.append("faults = true, and no faults were seeded in these runs")
     if gaps:
         obstacles.append(f"the run is incomplete ({listing(gaps, 2)})")
     if profile and profile.unassigned_failed:
@@ -61,7 +63,8 @@ def apply_gate(
     value = 1 - bounds.pfd if has_evidence and not inapplicable else None
     reached = threshold is None or (value is not None and value >= threshold)
     more = None
-    if value is not None and threshold is not None and not reached and threshold < 1:
+    can_reach = threshold is not None and threshold < 1 and bounds.chosen.detection > 0
+    if value is not None and threshold is not None and not reached and can_reach:
         more = bounds.sample.tests_for(bounds.chosen, 1 - threshold)
     passed = reached and not obstacles and all(verdict.passed for verdict in by_component.values())
     return Gate(threshold, value, passed, obstacles, by_component, more)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,11 +13,13 @@ from pytest_cbre.analysis.run.assessment import Assessment, Counts, Gate, TrendP
 from pytest_cbre.analysis.run.cautions import cautions
 from pytest_cbre.analysis.run.change import ChangeQuestion, with_change
 from pytest_cbre.analysis.run.gate import apply_gate
+from pytest_cbre.analysis.run.pools.fault_samples import SeededEvidence
 from pytest_cbre.analysis.run.pools.headline import Headline, choose_headline
 from pytest_cbre.analysis.run.pools.table import DemandTable
 from pytest_cbre.analysis.run.results.blind_spots import blind_spots
 from pytest_cbre.analysis.run.results.components import component_results, subsystem_results
 from pytest_cbre.analysis.run.results.estimate import path_estimate
+from pytest_cbre.analysis.run.results.faults import faults_result
 from pytest_cbre.analysis.run.results.functions import function_results
 from pytest_cbre.analysis.run.results.measured_chain import MeasuredChain
 from pytest_cbre.analysis.run.results.not_counted import not_counted
@@ -27,6 +30,7 @@ from pytest_cbre.analysis.run.results.optional_measurements import (
 )
 from pytest_cbre.analysis.run.results.planning import cbsst_result, plan_tests, profile_result
 from pytest_cbre.analysis.run.selection.live import Entry, Selection, select
+from pytest_cbre.analysis.run.selection.same_calls import count_same_calls_once
 from pytest_cbre.analysis.run.suspects.ranking import suspected_first, suspects_of_tests
 from pytest_cbre.analysis.run.trust.declared import without_contradicted
 from pytest_cbre.analysis.run.trust.lopsided import lopsided_warnings
@@ -68,7 +72,11 @@ class Analysis:
     def selection(self) -> Selection:
         selection = select(self.runs, count_xfail=self.settings.xfail != "ignore")
         selection.gaps[:0] = self.unfinished
-        return selection
+        return count_same_calls_once(selection, self.settings)
+
+    @cached_property
+    def seeded(self) -> SeededEvidence:
+        return SeededEvidence(self.runs, self.selection.passed_or_failed)
 
     @cached_property
     def _recorded(self) -> list[Entry]:
@@ -90,7 +98,8 @@ class Analysis:
 
     @cached_property
     def headline(self) -> Headline:
-        return choose_headline(self.selection, self._believed[0], self.names, self._usage)
+        seeded = self.seeded if self.seeded.corrects else None
+        return choose_headline(self.selection, self._believed[0], self.names, self._usage, seeded)
 
     @cached_property
     def _usage(self) -> DemandTable | None:
@@ -127,6 +136,7 @@ class Analysis:
         suspects = suspects_of_tests(selection, self.runs, changed)
         components = suspected_first(components, suspects)
         functions = function_results(selection)
+        faults = faults_result(self.seeded, selection, headline)
         cbsst = cbsst_result(bounds, curve=thorough)
         level = bounds.sample.level_for(bounds.chosen, settings.target_pfd)
         profile = profile_result(bounds, level)
@@ -188,13 +198,15 @@ class Analysis:
             warnings=warnings,
             provenance=provenance(selection),
             suspects=suspects,
+            faults=faults,
         )
         if self.recordings:
-            assessment = with_usage(assessment, self.recordings, selection.latest, missed={})
+            misses = faults.misses if faults else ()
+            missed = Counter(miss.function for miss in misses if not miss.noticed_by)
+            assessment = with_usage(assessment, self.recordings, selection.latest, missed)
         if self.change is not None:
-            assessment = with_change(
-                assessment, self.change, selection, self._recorded, noticed=None
-            )
+            noticed = faults.noticed_in if faults else None
+            assessment = with_change(assessment, self.change, selection, self._recorded, noticed)
         return replace(assessment, gate=assessment.gate and self._wary(assessment.gate))
 
     def _wary(self, gate: Gate) -> Gate:
@@ -222,6 +234,7 @@ class Analysis:
             deselected=uncounted["deselected"],
             excluded=uncounted[records.EXCLUDED],
             without_component=uncounted[records.EMPTY],
+            same_calls=len(self.selection.same_calls),
             ignored_xfails=uncounted[records.XFAILED],
         )
 

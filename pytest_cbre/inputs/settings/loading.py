@@ -12,6 +12,7 @@ from typing import Any
 
 from pytest_cbre.errors import CbreError
 from pytest_cbre.inputs import tables
+from pytest_cbre.inputs.settings.budget import faults_budget
 from pytest_cbre.inputs.settings.components import read_component
 from pytest_cbre.inputs.settings.values import Settings, Subdomain
 from pytest_cbre.inputs.tables import Table, read_toml
@@ -64,6 +65,8 @@ _PLAIN_KEYS: dict[str, Callable[[Any], Any]] = {
     "target_pfd": target_pfd,
     "fail_under": tables.probability,
     "each_fail_under": tables.probability,
+    "faults": tables.boolean,
+    "faults_budget": faults_budget,
     "doi": fitted_or_fixed_doi,
     "bound": tables.one_of("classical", "may"),
     "xfail": tables.one_of("fail", "ignore"),

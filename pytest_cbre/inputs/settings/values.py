@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from pytest_cbre.inputs.intensity import IntensitySettings
+from pytest_cbre.inputs.settings.budget import DEFAULT_BUDGET, FaultsBudget
 from pytest_cbre.inputs.tables import Table
 from pytest_cbre.models.bounds.rule import BoundRule
 
@@ -59,6 +60,8 @@ class Settings:
     target_pfd: float = 1e-3
     fail_under: float | None = None
     each_fail_under: float | None = None
+    faults: bool = False
+    faults_budget: FaultsBudget = DEFAULT_BUDGET
     doi: float | None = None  # None fits it
     bound: str = "classical"
     xfail: str = "fail"

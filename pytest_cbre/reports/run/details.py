@@ -12,6 +12,7 @@ from pytest_cbre.reports.layout import (
     estimate,
     share,
 )
+from pytest_cbre.reports.run.faults import mutation_section, notices_nothing
 from pytest_cbre.reports.run.summary import is_listed, place_name, unit
 from pytest_cbre.reports.run.suspects import suspects_section
 from pytest_cbre.reports.run.topics.models import OWN_HISTORY
@@ -32,8 +33,12 @@ def leading_sections(assessment: Assessment, most: int) -> list[Section]:
 
 def further_sections(assessment: Assessment, most: int) -> list[Section]:
     """Those that apply, each with at most ``most`` names in a list."""
-    builders = (_coverage, _pools, _profile, _usage, _subsystems, _plan, _state, _trend)
+    builders = (_coverage, _pools, _profile, _usage, _subsystems, _plan, _mutation, _state, _trend)
     return [section for build in builders if (section := build(assessment, most))]
+
+
+def _mutation(assessment: Assessment, most: int) -> Section | None:
+    return mutation_section(assessment)
 
 
 def _changes(assessment: Assessment, most: int) -> Section | None:
@@ -147,7 +152,7 @@ def _plan(assessment: Assessment, most: int) -> Section | None:
     plan = assessment.plan
     by_component = any(place.component for place, _ in plan.places)
     # For the target, the headline and the table of subdomains have said it already.
-    if plan.budget is None and not by_component:
+    if plan.budget is None and (not by_component or notices_nothing(assessment)):
         return None
     tests = counted(plan.tests, "more passing test")
     before = [f"Test plan: {tests} would give a bound of {at_least(plan.lower)}."]

@@ -16,6 +16,7 @@ from pytest_cbre.analysis.run.assessment import (
 from pytest_cbre.reports.figures.intensity import intensity_json
 from pytest_cbre.reports.figures.markov import markov_json
 from pytest_cbre.reports.layout import json_doi
+from pytest_cbre.reports.run.faults import component_detection, faults_json
 from pytest_cbre.reports.run.suspects import suspects_json
 from pytest_cbre.reports.run.topics.change import change_json
 from pytest_cbre.reports.run.usage import leading_suspects, usage_json
@@ -40,7 +41,7 @@ def document(assessment: Assessment) -> dict[str, Any]:
         "demands": _fields(
             assessment.demands,
             "total failed xfailed unknown_trace partial_trace skipped deselected excluded "
-            "without_component ignored_xfails",
+            "without_component ignored_xfails same_calls",
         )
         | {"retired": sum(assessment.retired.values()), "recorded": assessment.recorded_demands},
         "components": {
@@ -51,10 +52,12 @@ def document(assessment: Assessment) -> dict[str, Any]:
                 "mostly_unexecuted",
             )
             | {"functions": functions and functions.count(name)._asdict()}
+            | {"detection": component_detection(assessment, name)}
             for name, component in assessment.components.items()
         },
         "functions_never_entered": functions and [one.name for one in functions.never_entered],
         **suspects_json(leading_suspects(assessment)),
+        "faults": faults_json(assessment),
         "not_counted": _each(assessment.not_counted, "id why"),
         "cbre": assessment.cbre and _estimate(assessment.cbre),
         "cbsst": _cbsst(assessment.cbsst),

@@ -12,6 +12,7 @@ from pytest_cbre.reports.run import details, summary
 from pytest_cbre.reports.run.topics import counting, first_look, models
 from pytest_cbre.reports.run.topics.change import change_section
 from pytest_cbre.reports.run.topics.components import component_section
+from pytest_cbre.reports.run.topics.replays import replays
 from pytest_cbre.reports.sections import Section
 from pytest_cbre.text import printable
 
@@ -60,9 +61,9 @@ def render(assessment: Assessment, *, verbose: bool = False) -> str:
     for section in sections:
         blocks += _section(section, rows)
     blocks += [
-        f"Replay a failed demand:\n\n    {printable(p.replay)}"
-        for p in assessment.pools
-        if p.replay
+        f"{heading}:\n\n    {printable(command)}"
+        for heading, commands in replays(assessment).items()
+        for command in commands
     ]
     blocks += map(escaped, counting.count_notes(assessment))
     for heading, named in counting.named_lists(assessment).items() if verbose else ():

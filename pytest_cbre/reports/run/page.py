@@ -18,6 +18,7 @@ from pytest_cbre.reports.run import details, plots, summary
 from pytest_cbre.reports.run.topics import components, counting, first_look, models
 from pytest_cbre.reports.run.topics.change import change_section
 from pytest_cbre.reports.run.topics.functions import function_table
+from pytest_cbre.reports.run.topics.replays import replays
 from pytest_cbre.reports.run.usage import refutation
 from pytest_cbre.reports.sections import Section
 from pytest_cbre.text import counted
@@ -73,8 +74,8 @@ def _panels(assessment: Assessment) -> Iterator[Panel | None]:
         yield panels.doi_panel(dict(cbre.by_doi), cbre.doi, cbre.reliability)
     yield from _further(assessment)
     yield panels.intensity_panel(assessment.intensity)
-    if commands := [pool.replay for pool in assessment.pools if pool.replay]:
-        yield Panel(Section("Replay a failed demand"), commands=commands, wide=True)
+    for heading, commands in replays(assessment).items():
+        yield Panel(Section(heading), commands=commands, wide=True)
     yield _counted(assessment)
     yield warning_panel(assessment.warnings)
 

@@ -7,6 +7,7 @@ import math
 from pytest_cbre.analysis.run.assessment import Assessment, ComponentResult, Gate, Place
 from pytest_cbre.analysis.run.results.functions import UNCOUNTED_TEST
 from pytest_cbre.reports.layout import at_least, estimate, percent, setting, supposing
+from pytest_cbre.reports.run.faults import detection_sentences, notices_nothing
 from pytest_cbre.reports.run.suspects import agrees_with_suspects, suspect_sentences
 from pytest_cbre.reports.run.usage import refutation, usage_sentences
 from pytest_cbre.text import counted, listing
@@ -36,6 +37,7 @@ def answer(assessment: Assessment) -> list[str]:
         f"{percent(assessment.confidence)} confidence "
         f"({counted(counts.total, unit(assessment))}, {counts.failed:,} failed).",
         _expected_failures(assessment),
+        *detection_sentences(assessment, unit(assessment)),
         *usage_sentences(assessment.usage),
         "" if refuted else _target(assessment),
         _failed_elsewhere(assessment),
@@ -113,6 +115,10 @@ def _functions_run(assessment: Assessment) -> str:
 def _target(assessment: Assessment) -> str:
     target, counts = f"Target {setting(1 - assessment.target_pfd)}", assessment.demands
     more, if_fixed = assessment.chosen.more, assessment.cbsst.more_if_fixed
+    if notices_nothing(assessment):
+        return (
+            f"{target} is out of reach until {unit(assessment)}s are seen to notice wrong results."
+        )
     if not more:
         return f"{target} is met."
     needs = f"{target} needs {counted(more, 'more passing ' + unit(assessment))}"

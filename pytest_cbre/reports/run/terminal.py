@@ -11,6 +11,7 @@ from pytest_cbre.reports.run import details, summary
 from pytest_cbre.reports.run.topics import counting, first_look, models
 from pytest_cbre.reports.run.topics.change import change_section
 from pytest_cbre.reports.run.topics.components import component_section
+from pytest_cbre.reports.run.topics.replays import replays
 from pytest_cbre.reports.sections import Section, section_lines, wrapped
 from pytest_cbre.text import printable
 
@@ -72,9 +73,8 @@ def _replays(assessment: Assessment) -> list[str]:
     """A command stays on one line, so that it can be copied."""
     return [
         line
-        for pool in assessment.pools
-        if pool.replay
-        for line in ("Replay a failed demand:", f"  {printable(pool.replay)}")
+        for heading, commands in replays(assessment).items()
+        for line in (f"{heading}:", *(f"  {printable(command)}" for command in commands))
     ]
 
 

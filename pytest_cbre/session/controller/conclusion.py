@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import pytest
 
-from pytest_cbre.errors import CbreError
+from pytest_cbre.errors import CbreError, unexpected
 from pytest_cbre.evidence.files import read_test_runs
 from pytest_cbre.evidence.history.unfinished import (
     is_made_good,
@@ -19,8 +19,10 @@ from pytest_cbre.evidence.history.unfinished import (
 )
 from pytest_cbre.evidence.records import Run
 from pytest_cbre.evidence.store import save_run
+from pytest_cbre.evidence.verdicts import Seeding
 from pytest_cbre.progress import progress, terminal_descriptor
 from pytest_cbre.reports.requests import write_report
+from pytest_cbre.session.controller.ledger import STOPPED
 from pytest_cbre.session.controller.preparation import Preparation
 from pytest_cbre.session.options import Options
 from pytest_cbre.single_thread import import_numpy
@@ -35,20 +37,25 @@ class Conclusion:
     gate: list[str] = field(default_factory=list)
     gate_failed: bool = False
     errors: list[str] = field(default_factory=list)
+    interrupted: bool = False
 
 
 def conclude(config: pytest.Config, prepared: Preparation, conclusion: Conclusion) -> None:
     """Fills in ``conclusion`` as it goes, so that what was done before an error is still told."""
     options, settings, run = prepared.options, prepared.settings, prepared.run
+    if prepared.seeding is not None:
+        _seed_faults(prepared, conclusion)
     cache = prepared.fingerprint_cache | prepared.suite_code.cache
+    is_stored = True
     try:
         save_run(options.data, run, cache, append=options.append)
     except CbreError as error:
+        is_stored = False
         conclusion.errors.append(f"{error}; this run is not stored, and is reported alone")
-    runs = read_test_runs(options.data) if options.append and not conclusion.errors else [run]
+    runs = read_test_runs(options.data) if options.append and is_stored else [run]
     # Another writer's run may have begun later, but this report is about this session's code.
     runs = [*(each for each in runs if each.id != run.id), run]
-    gaps = [] if conclusion.errors else _unfinished_before(options, runs)
+    gaps = _unfinished_before(options, runs) if is_stored else []
     if options.reports or prepared.junit or options.require_changed or settings.has_gate:
         _report(config, prepared, runs, gaps, conclusion)
     if all(report.path for report in options.reports):
@@ -66,13 +73,34 @@ def _unfinished_before(options: Options, runs: list[Run]) -> list[str]:
     return unfinished_gaps([note for note in sessions if note.started <= runs[-1].started], runs)
 
 
-def _report(
-    config: pytest.Config,
-    prepared: Preparation,
-    runs: list[Run],
-    gaps: list[str],
-    conclusion: Conclusion,
-) -> None:
+def _seed_faults(prepared: Preparation, conclusion: Conclusion) -> None:
+    """Whatever goes wrong, the run is marked, so that its bound does not assume perfect tests."""
+    run, settings = prepared.run, prepared.settings
+    is_for_a_change = run.changed_functions is not None
+    # A threshold that is meant to allow for detection needs a random sample, change or no change.
+    sampled = not is_for_a_change or (settings.faults and settings.has_gate)
+    run.faults = Seeding(budget="", order="", state=run.id, sampled=sampled)
+    if prepared.seeding is None or STOPPED in run.interruptions:
+        return
+    try:
+        _import_numpy()
+        prepared.seeding.seed(
+            run,
+            settings,
+            prepared.recordings,
+            prepared.earlier_faults,
+            append=prepared.options.append,
+        )
+    except KeyboardInterrupt:
+        run.interruptions.append("fault seeding was stopped")
+        conclusion.interrupted = True
+    except Exception as error:  # the tests' results must still be stored
+        cause = str(error) if isinstance(error, CbreError | OSError) else unexpected(error)
+        run.warnings.append(f"Fault seeding did not finish: {cause}")
+        conclusion.errors.append(f"--cbre-faults: {cause}")
+
+
+def _import_numpy() -> None:
     # numpy must not be imported while tests may still run.
     with suppress(ImportError):
         import_numpy()
@@ -81,6 +109,16 @@ def _report(
             "numpy cannot be imported after these tests, or is a mock, so there is no report "
             "and no gate; `cbre report` gives both from the data file"
         )
+
+
+def _report(
+    config: pytest.Config,
+    prepared: Preparation,
+    runs: list[Run],
+    gaps: list[str],
+    conclusion: Conclusion,
+) -> None:
+    _import_numpy()
     from pytest_cbre.analysis.run.change import ChangeQuestion
     from pytest_cbre.analysis.run.pipeline import Analysis
     from pytest_cbre.reports.layout import WIDTH, terminal_width

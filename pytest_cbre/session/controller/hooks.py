@@ -18,7 +18,7 @@ from pytest_cbre.evidence.history.unfinished import (
 )
 from pytest_cbre.session.collection import CollectionWatcher, paths_to_collect
 from pytest_cbre.session.controller.conclusion import Conclusion, conclude
-from pytest_cbre.session.controller.ledger import Ledger
+from pytest_cbre.session.controller.ledger import STOPPED, Ledger
 from pytest_cbre.session.controller.preparation import Preparation
 from pytest_cbre.session.imports import plain_imports
 from pytest_cbre.session.line_coverage import LineCoverage
@@ -116,7 +116,9 @@ class Controller:
                 if sys.flags.dev_mode:
                     raise
                 self._conclusion.errors.append(f"no report and no gate: {unexpected(error)}")
-        if exitstatus in (pytest.ExitCode.OK, pytest.ExitCode.NO_TESTS_COLLECTED):
+        if self._conclusion.interrupted:
+            session.exitstatus = pytest.ExitCode.INTERRUPTED
+        elif exitstatus in (pytest.ExitCode.OK, pytest.ExitCode.NO_TESTS_COLLECTED):
             if self._conclusion.gate_failed:
                 session.exitstatus = pytest.ExitCode.TESTS_FAILED
             elif self._conclusion.errors:
@@ -124,7 +126,7 @@ class Controller:
 
     def pytest_keyboard_interrupt(self) -> None:
         # pytest.exit() comes here too, and may ask for any exit status.
-        self._ledger.interrupted("the session was stopped")
+        self._ledger.interrupted(STOPPED)
 
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
         conclusion, self._conclusion = self._conclusion, Conclusion()

@@ -17,6 +17,8 @@ from pytest_cbre.session.message import Message, restored
 from pytest_cbre.text import counted
 from pytest_cbre.tracing.trace import Trace
 
+STOPPED = "the session was stopped"
+
 
 class Ledger:
     """Fills in a run from the tests' reports, and notes the tests that never gave one."""

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pytest
 
@@ -26,11 +27,15 @@ from pytest_cbre.evidence.last_green import to_keep
 from pytest_cbre.evidence.records import Run
 from pytest_cbre.evidence.revisions.difference import Difference, difference_since
 from pytest_cbre.evidence.store import read_fingerprint_cache, read_runs
+from pytest_cbre.evidence.verdicts import Seeding
 from pytest_cbre.inputs.settings.values import Settings
 from pytest_cbre.reports.requests import check_destinations
 from pytest_cbre.session.controller.suite_state import edited_tests
 from pytest_cbre.session.options import Options, chosen_by
 from pytest_cbre.session.unapplied_gates import unread_notices
+
+if TYPE_CHECKING:
+    from pytest_cbre.session.seeding.start import FaultSeeding
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,8 @@ class Preparation:
     junit: Path | None
     difference: Difference | None = None  # with --cbre-since
     notices: Sequence[str] = ()  # warnings to print even if no report is
+    seeding: FaultSeeding | None = None
+    earlier_faults: Sequence[Seeding] = ()  # of the stored runs, to reuse
 
 
 def prepare(
@@ -115,6 +122,7 @@ def prepare(
         junit and Path(os.path.expanduser(os.path.expandvars(junit))).absolute(),
         difference=difference,
         notices=notices,
+        earlier_faults=[stored.faults for stored in earlier if stored.faults],
     )
 
 

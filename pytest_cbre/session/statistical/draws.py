@@ -19,6 +19,8 @@ from pytest_cbre.tracing.failure_site import NO_SITE, FailureSite, failure_site
 if TYPE_CHECKING:
     from pytest_cbre.session.worker.observer import Observer
 
+_DRAWS_COMPARED, _FEWEST_DRAWS_COMPARED = 500, 20
+
 
 class StatisticalDemand:
     """The value of the ``cbre_demand`` fixture: the demand that the test's body is running.
@@ -96,6 +98,8 @@ class DrawSeries:
         self._probe = observer.probe if observer else None
         self._attempt = observer.attempt if observer else None
         self._alike: defaultdict[Demand, array[int]] = defaultdict(lambda: array("q"))
+        self._call_log = observer.call_log if observer else None
+        self._inputs: list[str | None] = []  # of the first draws, as digests
         self.demands = 0
         self.last_was_skipped = False
         self.failures = 0
@@ -111,6 +115,8 @@ class DrawSeries:
         if self._probe and self._attempt:
             self._failed_reports = self._attempt.failed_reports
             self._span = self._probe.new_span()
+            if self._call_log and len(self._inputs) < _DRAWS_COMPARED:
+                self._span.note_calls(self._call_log())
             self._probe.switch(self._span)
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
@@ -142,6 +148,8 @@ class DrawSeries:
         draw, trace = self._draw, self._span.trace()
         if outcome == records.PASSED and not trace.steps:
             outcome = records.EMPTY
+        if self._span.calls and draw.random and trace.steps:
+            self._inputs.append(self._span.calls_digest(trace))
         site = site.within(trace)
         demand = Demand(
             records.DRAWN,
@@ -151,10 +159,21 @@ class DrawSeries:
             raised_in=site.raised_in,
             stack=site.stack,
             partial=self._span.partial,
+            in_child=self._span.in_children is not None,
             subdomain=draw.subdomain,
             seed=self._seed if draw.random else None,
         )
         self._alike[demand].append(draw.index)
+
+    def repetition_warning(self, test: str) -> str | None:
+        """A bound on random draws is about the inputs that they can produce, however few."""
+        distinct = len(set(self._inputs) - {None}) + self._inputs.count(None)
+        if len(self._inputs) < _FEWEST_DRAWS_COMPARED or distinct > len(self._inputs) / 4:
+            return None
+        return (
+            f"The draws of {test} have few distinct inputs: {distinct:,} in the first "
+            f"{len(self._inputs):,}. Its bound says nothing of any other input."
+        )
 
     def records(self) -> list[Demand]:
         random_in = {demand.subdomain for demand in self._alike if demand.seed is not None}

@@ -68,12 +68,17 @@ class StatisticalTests:
         self._settings = settings
         self._observer = observer
         self._open_ended = open_ended
-        self._replay = replayed_demand(config)
+        replayed = replayed_demand(config)
+        self._replay: Sequence[tuple[int, str | None]] = [replayed] if replayed else []
         # A copy, because pytest captures the descriptor itself while a test runs.
         terminal = (
             terminal_descriptor() if observer and not hasattr(config, "workerinput") else None
         )
         self._terminal = None if terminal is None else os.dup(terminal)
+
+    def replay(self, seed: int, draws: Sequence[tuple[int, str | None]]) -> None:
+        """From now on, run just these draws, and fail if one does."""
+        self._seed, self._replay = seed, draws
 
     def pytest_unconfigure(self) -> None:
         if self._terminal is not None:
@@ -126,11 +131,12 @@ class StatisticalTests:
                 item.obj = body
                 if self._observer and (attempt := self._observer.attempt):
                     attempt.draws = series.records()
+                    attempt.notes += filter(None, [series.repetition_warning(test)])
                     attempt.open_ended = self._open_ended or goal.half_width is not None
 
     def _draws(self, item: pytest.Item, goal: Goal, series: DrawSeries) -> tuple[Draws, int | None]:
-        if self._replay is not None:
-            return iter([self._replay]), 1
+        if self._replay:
+            return iter(self._replay), len(self._replay)
         counts = self._counts(item, goal)
         if counts is None:
             return self._until_converged(item, goal.half_width or 0, series), None
@@ -207,7 +213,7 @@ class StatisticalTests:
         command = replay_command(test, self._seed, draw.index, draw.subdomain)
         summary = f"{series.failures:,} of {series.demands:,} demands failed. Replay this one:"
         item.add_report_section("call", "cbre", f"{summary}\n{command}")
-        if self._replay is not None or not goal.allow_failures:
+        if self._replay or not goal.allow_failures:
             raise error
 
 

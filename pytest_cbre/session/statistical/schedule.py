@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pytest
 
@@ -18,6 +18,8 @@ from pytest_cbre.models.bounds.binomial import increasing_root
 from pytest_cbre.models.bounds.cbsst import element_count
 
 MAX_DEMANDS = 50_000_000
+# Detection is measured after the draws. A sample of 200, of which 92% notice, shows this much.
+_DETECTION_PLANNED_FOR = 0.85
 
 Weights = Mapping[str | None, float]
 
@@ -76,7 +78,10 @@ def _required(target: float, settings: Settings, open_ended: bool) -> int:
     # Which components the draws will enter is not yet known, so every declared one counts.
     designs = [(each.stateful, each.elements) for each in settings.components.values()]
     k = element_count([*designs, (False, None)])
-    return settings.bound_rule(sequential=open_ended).chosen(k, failures=0).required(0, target)
+    rule = settings.bound_rule(sequential=open_ended)
+    if settings.faults:
+        rule = replace(rule, detection=_DETECTION_PLANNED_FOR)
+    return rule.chosen(k, failures=0).required(0, target)
 
 
 def two_sided_z(confidence: float) -> float:

@@ -102,6 +102,9 @@ class Attempt:
             outcome = records.EMPTY
         trace = self.span.trace()
         demand = Demand(kind, "", outcome, trace, partial=self.span.partial, subdomain=subdomain)
+        demand = demand._replace(
+            calls=self.span.calls_digest(trace), in_child=self.span.in_children is not None
+        )
         return [demand._replace(**self.site.within(trace)._asdict()) if demand.failed else demand]
 
     def _drawn(self, whole: Demand) -> list[Demand]:

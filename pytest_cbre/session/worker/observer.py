@@ -20,6 +20,7 @@ from pytest_cbre.session.worker.probe import Probe
 from pytest_cbre.tracing.failure_site import NO_SITE, failure_site
 
 if TYPE_CHECKING:
+    from pytest_cbre.faults.watching.calls import CallLog
     from pytest_cbre.state.watcher import StateWatcher
 
 _SIDE_BY_SIDE = (
@@ -32,7 +33,7 @@ _SIDE_BY_SIDE = (
 class Observer:
     """A pytest plugin that tells the probe whose work is running: a test's, or a fixture's."""
 
-    def __init__(self, probe: Probe, *, detect_state: bool) -> None:
+    def __init__(self, probe: Probe, *, detect_state: bool, note_calls: bool = False) -> None:
         self.probe = probe
         self.attempt: Attempt | None = None
         self._state: StateWatcher | None = None
@@ -43,6 +44,11 @@ class Observer:
         self._open: dict[pytest.Item, Attempt] = {}  # still without their last report
         self._running: list[Attempt] = []  # in a phase: several, if tests run in threads
         self._harness: Harness | None = None
+        self.call_log: type[CallLog] | None = None  # makes one, where calls are noted
+        if note_calls:
+            from pytest_cbre.faults.watching import calls
+
+            self.call_log = calls.CallLog
         self._inline_tests: list[int] = []
         self._collection_functions: list[int] = []
         self._teardowns: dict[object, Callable[[], None]] = {}
@@ -86,6 +92,8 @@ class Observer:
         # A statistical test's fixtures serve all of its draws, like wider-scoped ones.
         statistical = item.get_closest_marker("cbre_statistical") is not None
         span = self.probe.new_span(shared=statistical)
+        if self.call_log and not statistical:
+            span.note_calls(self.call_log())
         attempt = Attempt(item, span, statistical, shared=span if statistical else None)
         if (earlier := self._open.get(item, self.attempt)) and earlier.item is item:
             attempt.failed_before = earlier.failed_before + earlier.failures_if_cut_short(

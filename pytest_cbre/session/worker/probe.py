@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.session.worker.harness import Harness
@@ -11,6 +12,9 @@ from pytest_cbre.tracing.protocol import TraceBuffer
 from pytest_cbre.tracing.trace import Trace
 from pytest_cbre.tracing.tracers.factory import create_tracer, numbering_of
 
+if TYPE_CHECKING:
+    from pytest_cbre.faults.watching.calls import CallLog
+
 
 @dataclass(slots=True)
 class Span:
@@ -18,6 +22,7 @@ class Span:
 
     buffer: TraceBuffer
     in_children: Trace | None = None
+    calls: CallLog | None = None
     missed: bool = False  # work that the tracer here knows nothing of
 
     @property
@@ -28,6 +33,14 @@ class Span:
     def visit_count(self) -> int:
         elsewhere = sum(self.in_children.visits().values()) if self.in_children else 0
         return self.buffer.visit_count + elsewhere
+
+    def note_calls(self, calls: CallLog) -> None:
+        self.calls, self.buffer.on_entry = calls, calls.note
+
+    def calls_digest(self, trace: Trace) -> str | None:
+        """None unless all of its calls were seen."""
+        is_whole = self.calls and not (self.in_children or self.partial)
+        return self.calls.digest(trace) if self.calls and is_whole else None
 
     def trace(self) -> Trace:
         trace = self.buffer.trace()

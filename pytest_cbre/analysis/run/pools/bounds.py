@@ -16,8 +16,8 @@ from pytest_cbre.models.bounds.rule import TOO_MANY_ELEMENTS, BoundRule, may_obs
 from pytest_cbre.models.bounds.sampling import Sample
 
 
-def _rule(pool: Pool, risk_spent: float = 0.0) -> BoundRule:
-    """The terms of every bound and required count that a report shows."""
+def plain_rule(pool: Pool, risk_spent: float = 0.0) -> BoundRule:
+    """The terms of every bound and required count that a report shows, before detection."""
     return pool.settings.bound_rule(sequential=pool.sequential, risk_spent=risk_spent)
 
 
@@ -29,7 +29,10 @@ class SystemBound:
 
     @cached_property
     def rule(self) -> BoundRule:
-        return _rule(self.pool, self.pool.use.risk_spent)
+        rule, detection = plain_rule(self.pool, self.pool.use.risk_spent), self.pool.detection
+        if detection is None:
+            return rule
+        return replace(rule, detection=detection.sample.lower(rule.detection_risk))
 
     @cached_property
     def wiring_proven(self) -> bool:
@@ -103,8 +106,15 @@ class PartBound:
 
 def component_bounds(pool: Pool) -> list[PartBound]:
     """In the order of ``pool.names``. Evidence from elsewhere counts."""
-    demands, failures = np.add(pool.counts, pool.evidence).tolist()
-    bounds = [part_bound(pool, *counts) for counts in zip(demands, failures, strict=True)]
+    figures = zip(pool.names, *np.array([*pool.counts, *pool.evidence]).tolist(), strict=True)
+    bounds = []
+    for name, demands, failures, declared, declared_failures in figures:
+        bound = part_bound(pool, [name] if demands else [], demands, failures)
+        if declared:
+            # Other people judged the declared demands, so only our own are discounted.
+            own, formula = demands * bound.formula.detection, replace(bound.formula, detection=1.0)
+            bound = PartBound(formula, max(own, failures) + declared, failures + declared_failures)
+        bounds.append(bound)
     for name in set(pool.changed.homes.values()).intersection(pool.names):
         number = pool.names.index(name)
         bounds[number] = _after_change(pool, number, bounds[number])
@@ -125,5 +135,11 @@ def _after_change(pool: Pool, number: int, bound: PartBound) -> PartBound:
     return PartBound(bound.formula, demands, round(demands * pfd, 9), untested)
 
 
-def part_bound(pool: Pool, demands: float, failures: float) -> PartBound:
-    return PartBound(_rule(pool).classical(k=1), demands, failures)
+def part_bound(pool: Pool, entered: Collection[str], demands: float, failures: float) -> PartBound:
+    """For the components ``entered``, of which the worst checked decides the detection."""
+    rule = plain_rule(pool)
+    if pool.seeded is not None and entered:
+        found = [pool.component_detection.get(name) for name in entered]
+        lowers = [one.sample.lower(rule.detection_risk) if one else 0.0 for one in found]
+        rule = replace(rule, detection=min(lowers))
+    return PartBound(rule.classical(k=1), demands, failures)

@@ -9,6 +9,7 @@ from itertools import groupby
 from pytest_cbre.analysis.run.assessment import PoolResult
 from pytest_cbre.analysis.run.pools.bounds import SystemBound
 from pytest_cbre.analysis.run.pools.changed_functions import ChangedFunctions
+from pytest_cbre.analysis.run.pools.fault_samples import SeededEvidence
 from pytest_cbre.analysis.run.pools.pool import Pool
 from pytest_cbre.analysis.run.pools.table import DemandTable
 from pytest_cbre.analysis.run.pools.use import use_of
@@ -46,7 +47,11 @@ class Headline:
 
 
 def choose_headline(
-    selection: Selection, settings: Settings, names: Sequence[str], usage: DemandTable | None
+    selection: Selection,
+    settings: Settings,
+    names: Sequence[str],
+    usage: DemandTable | None,
+    seeded: SeededEvidence | None,
 ) -> Headline:
     without_functions = frozenset(
         name for runs in selection.projects for name in runs[-1].without_functions
@@ -65,7 +70,7 @@ def choose_headline(
         with_retired = DemandTable([*live, *stale], names) if stale else tested
         changed = ChangedFunctions(selection.changed_functions(stale), tested, with_retired)
         use = use_of(settings, tested, with_retired, usage)
-        return Pool(settings, use, without_functions, changed)
+        return Pool(settings, use, without_functions, changed, seeded)
 
     combine = bool(settings.profile or usage)
     ordinary = [entry for entry in selection.live if entry.demand.kind == records.TEST]

@@ -8,10 +8,13 @@ from functools import cached_property
 
 from pytest_cbre.analysis.run.pools.changed_functions import ChangedFunctions
 from pytest_cbre.analysis.run.pools.declared import declared_evidence, knowledge_from
+from pytest_cbre.analysis.run.pools.fault_samples import Detection, SeededEvidence
 from pytest_cbre.analysis.run.pools.fits import PoolFits
+from pytest_cbre.analysis.run.pools.layers import component_layers, system_layers
 from pytest_cbre.analysis.run.pools.table import DemandTable
 from pytest_cbre.analysis.run.pools.use import Use
 from pytest_cbre.evidence import records
+from pytest_cbre.evidence.verdicts import SYSTEM
 from pytest_cbre.inputs.settings.values import Settings
 from pytest_cbre.models.numerics.sparse import Floats
 
@@ -24,6 +27,7 @@ class Pool:
     use: Use
     without_functions: frozenset[str]  # components with nothing to enter
     changed: ChangedFunctions  # since its retired demands, which are among that object's paths
+    seeded: SeededEvidence | None = None  # where the bounds allow for what the tests miss
 
     @property
     def tested(self) -> DemandTable:
@@ -58,6 +62,18 @@ class Pool:
     def evidence(self) -> tuple[Floats, Floats]:
         """Demands and failures from elsewhere, by component."""
         return declared_evidence(self.settings, self.tested)
+
+    @cached_property
+    def detection(self) -> Detection | None:
+        return self.seeded.detection(system_layers(self.use), SYSTEM) if self.seeded else None
+
+    @cached_property
+    def component_detection(self) -> dict[str, Detection]:
+        """For the components in which faults were seeded."""
+        if (seeded := self.seeded) is None:
+            return {}
+        names = [name for name in self.names if name in seeded.scopes]
+        return {name: seeded.detection(component_layers(self.tested, name), name) for name in names}
 
     @cached_property
     def fits(self) -> PoolFits:

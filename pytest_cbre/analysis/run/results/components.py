@@ -97,10 +97,11 @@ def subsystem_results(pool: Pool) -> dict[str, SubsystemResult]:
         pfd = weights @ -np.expm1(-model.exposure.dot(hazard))
         repeats = tested.repeats * (pool.fits.observations.visits.dot(inside) > 0)
         demands, failed = int(repeats.sum()), int(repeats @ tested.failed)
+        entered = [member for member in members if pool.counts[0][pool.names.index(member)]]
         results[name] = SubsystemResult(
             demands,
             failed,
             max(0.0, float(1 - pfd / weights.sum())) if demands and weights.any() else None,
-            part_bound(pool, demands, failed).lower,
+            part_bound(pool, entered, demands, failed).lower,
         )
     return results

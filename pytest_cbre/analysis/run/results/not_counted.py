@@ -8,6 +8,7 @@ from pytest_cbre.analysis.run.selection.live import Selection
 from pytest_cbre.evidence import records
 
 NO_COMPONENT_ENTERED = "passed without entering a component"
+SAME_CALLS = "made the same calls with the same arguments as another test"
 SKIPPED = "skipped"
 DESELECTED = "deselected"
 EXCLUDED = "marked no_cbre"
@@ -34,5 +35,6 @@ def not_counted(selection: Selection) -> list[NotCounted]:
     reasons = dict.fromkeys(selection.deselected, DESELECTED)
     reasons |= {demand.test: RETIRED for demand, _ in selection.stale}
     reasons |= {demand.test: _BY_OUTCOME[demand.outcome] for demand, _ in selection.left_out}
+    reasons |= {entry.demand.test: SAME_CALLS for entry, _ in selection.same_calls}
     counted = {demand.test for demand, _ in selection.live}
     return [NotCounted(test, reasons[test]) for test in sorted(reasons.keys() - counted)]

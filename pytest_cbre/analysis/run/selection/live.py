@@ -57,11 +57,18 @@ class Selection:
     retired: Counter[str] = field(default_factory=Counter)  # by cause
     uncounted: Counter[str] = field(default_factory=Counter)  # by outcome, and "deselected"
     left_out: list[Entry] = field(default_factory=list)  # those behind ``uncounted``
+    # Passed tests that are not in ``live``, each with the test that makes the same calls.
+    same_calls: list[tuple[Entry, str]] = field(default_factory=list)
     deselected: set[str] = field(default_factory=set)  # and never run
     retired_failures: Counter[str] = field(default_factory=Counter)  # replaced ones too, by cause
     not_rerun: list[str] = field(default_factory=list)  # tests whose last result, a failure, left
     outlived: list[str] = field(default_factory=list)  # whose failure stands despite a later run
     contradictions: list[Contradiction] = field(default_factory=list)
+
+    @property
+    def passed_or_failed(self) -> list[Entry]:
+        """All that ran on today's code, including tests that repeat another's calls."""
+        return [*self.live, *(entry for entry, _ in self.same_calls)]
 
     def changed_functions(self, stale: Iterable[Entry]) -> dict[str, str]:
         """The functions whose change retired these entries, each with its component."""

@@ -46,7 +46,7 @@ def _copies(selection: Selection, headline: Headline, usage: DemandTable | None)
         without = "no passing test is left"
         if not alone:
             rest = choose_headline(
-                replace(selection, live=others), pool.settings, pool.names, usage
+                replace(selection, live=others), pool.settings, pool.names, usage, pool.seeded
             )
             without = f"the bound is {_rounded_down(1 - rest.bounds.pfd)}"
         yield (

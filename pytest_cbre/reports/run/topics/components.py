@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from pytest_cbre.analysis.run.assessment import Assessment, ComponentResult
 from pytest_cbre.reports.layout import MISSING, at_least, covered, estimate
+from pytest_cbre.reports.run.faults import component_detection, has_no_plan, noticed_cell
 from pytest_cbre.reports.run.summary import blame_notes, is_listed, unit
 from pytest_cbre.reports.sections import Section
 from pytest_cbre.text import listing
@@ -16,6 +17,7 @@ _MOST_UNENTERED_ROWS = 5
 # What a column holds when it has nothing to tell.
 _UNREMARKABLE = {"Failed": "0", "Reliability": estimate(1), "More tests": "0"}
 _FUNCTIONS_OF_A_LARGE_COMPONENT = 200
+_WEAKLY_CHECKED = 0.5
 
 Columns = dict[str, list[str]]  # by heading, a cell for each row
 
@@ -28,7 +30,7 @@ def component_section(assessment: Assessment, most: int, *, verbose: bool = Fals
 
 
 def listed_components(assessment: Assessment, *, every: bool) -> list[str]:
-    """Those that seem to be at fault, those with the most functions not run, the least tested."""
+    """First those at fault, then the weakly checked, the least run, and the least tested."""
     components, functions = assessment.components, assessment.functions
     listed = [name for name, component in components.items() if is_listed(component)]
     if functions is None:
@@ -40,7 +42,9 @@ def listed_components(assessment: Assessment, *, every: bool) -> list[str]:
     if assessment.suspects:
         blamed = [name for name in listed if components[name].failed or name in blamed]
     listed.sort(key=lambda name: -functions.count(name).not_entered)
-    return list(dict.fromkeys([*blamed, *listed]))
+    detection = {name: component_detection(assessment, name) for name in listed}
+    unchecked = {name: d for name, d in detection.items() if d is not None and d < _WEAKLY_CHECKED}
+    return list(dict.fromkeys([*blamed, *sorted(unchecked, key=unchecked.__getitem__), *listed]))
 
 
 def component_columns(assessment: Assessment, names: Sequence[str], *, visits: bool) -> Columns:
@@ -61,11 +65,14 @@ def _cells(assessment: Assessment, name: str) -> dict[str, str]:
         f"{unit(assessment).title()}s": f"{component.demands:,}{elsewhere}",
         "Failed": if_known(f"{component.failed:,}"),
         "Functions run": _functions_run(assessment, name),
+        "Noticed": noticed_cell(assessment, name),
         "Coverage": covered(component.coverage),
         "Visits": if_known(f"{component.visits:,}"),
         "Reliability": estimate(component.reliability),
         "At least": if_known(at_least(component.lower)),
-        "More tests": if_known(f"{component.more_demands:,}"),
+        "More tests": MISSING
+        if has_no_plan(assessment, name)
+        else if_known(f"{component.more_demands:,}"),
     }
 
 

@@ -6,12 +6,14 @@ from collections import defaultdict
 
 from pytest_cbre.analysis.run.assessment import Assessment
 from pytest_cbre.analysis.run.results import not_counted
+from pytest_cbre.reports.run.faults import fault_notes
+from pytest_cbre.reports.run.summary import unit
 from pytest_cbre.text import counted, dated, listing
 
 
 def count_notes(assessment: Assessment, *, hint: str = "") -> list[str]:
     """``hint`` says where the tests and functions that these notes count are named."""
-    counts, sentences = assessment.demands, []
+    counts, sentences = assessment.demands, fault_notes(assessment, unit(assessment))
     if assessment.functions is None and counts.total:
         sentences.append("This data file names no functions; run the tests again to see them.")
     if counts.unknown_trace:
@@ -20,6 +22,7 @@ def count_notes(assessment: Assessment, *, hint: str = "") -> list[str]:
         )
     left_out = {
         not_counted.NO_COMPONENT_ENTERED: counts.without_component,
+        not_counted.SAME_CALLS: counts.same_calls,
         not_counted.SKIPPED: counts.skipped,
         not_counted.DESELECTED: counts.deselected,
         not_counted.EXCLUDED: counts.excluded,

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from pytest_cbre.analysis.run.assessment import Assessment
 from pytest_cbre.analysis.run.results.functions import FunctionResult
+from pytest_cbre.reports.run.faults import leading_misses, miss_sentences
 from pytest_cbre.reports.run.summary import unit
 from pytest_cbre.text import counted, listing
 
@@ -38,6 +40,8 @@ def first_look(assessment: Assessment, most: int) -> FirstLook:
     if not assessment.demands.total:
         return FirstLook([], 0)
     kinds = [list(find(assessment)) for find in (_never_run, _never_passed)]
+    misses = leading_misses(assessment, every=most == sys.maxsize)
+    kinds.insert(0, [Finding(f"{miss.file}:{miss.line}", *miss_sentences(miss)) for miss in misses])
     kinds = [findings for findings in kinds if findings]
     shown: list[Finding] = []
     for number, findings in enumerate(kinds, 1):

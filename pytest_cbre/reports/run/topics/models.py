@@ -6,6 +6,7 @@ import math
 
 from pytest_cbre.analysis.run.assessment import Assessment, BoundResult
 from pytest_cbre.reports.layout import estimate, interval, percent
+from pytest_cbre.reports.run.faults import notices_nothing
 from pytest_cbre.reports.run.summary import unit
 from pytest_cbre.text import counted
 
@@ -20,7 +21,8 @@ def model_figures(assessment: Assessment, *, every: bool) -> list[tuple[str, str
 
     def worst_case(bound: BoundResult) -> str:
         needs = counted(bound.required, unit(assessment))
-        return f"{failure_rate(bound.pfd_bound)} (target: {needs})"
+        rate = failure_rate(bound.pfd_bound)
+        return rate if notices_nothing(assessment) else f"{rate} (target: {needs})"
 
     within = f"{percent(assessment.confidence)} interval {interval(cbre.interval)}"
     figures = [

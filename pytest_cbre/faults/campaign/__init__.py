@@ -1,0 +1,1 @@
+"""Spending the budget: which tests to score, which misses to follow up, and what to reuse."""

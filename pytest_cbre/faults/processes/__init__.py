@@ -1,0 +1,1 @@
+"""The processes in which faulty code runs: starting, limiting and ending them."""

@@ -1,0 +1,100 @@
+"""What the session asks of a runner process, and what it hears back."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from enum import Enum, IntEnum
+from typing import NamedTuple, Protocol
+
+
+class Fault(NamedTuple):
+    """One small change: the one with this number among those that the function allows."""
+
+    function: str  # "module:qualname"
+    number: int
+    path: str  # of the file that the tests import, which may be an installed copy
+
+
+class Case(NamedTuple):
+    """One test or, of a statistical test, some draws."""
+
+    test: str
+    seconds: float  # that it took in the session
+    seed: int = 0
+    draws: tuple[tuple[int, str | None], ...] = ()  # each one's number and subdomain
+
+
+class Isolation(IntEnum):
+    """What a try shares with the others. Each level is slower, and safer, than the one before."""
+
+    FIXTURES = 0  # those of wider scope are set up once, and each try is a fork after that
+    IMPORTS = 1  # each try is a fork after collection, and sets up all of its fixtures
+    NOTHING = 2  # each try is a new interpreter
+
+
+class Watch(IntEnum):
+    """What is noted while a test runs."""
+
+    NOTHING = 0
+    RESULTS = 1  # what the components hand to the test
+    LINES = 2  # and the lines of the components that run
+
+
+class Ending(Enum):
+    """How one run of a test ended."""
+
+    PASSED = "passed"
+    CHECK_FAILED = "failed a check"
+    ERROR = "failed by an exception that is no check"
+    SKIPPED = "was skipped"
+    STOPPED = "hung, crashed or exited"
+    MISSING = "was not collected again"
+
+
+class Limits(NamedTuple):
+    """For each case of a trial. None is no limit."""
+
+    wall_seconds: float
+    cpu_seconds: float | None = None
+    megabytes: int | None = None  # beyond what the process holds at its start
+
+    def for_case(self, case: Case) -> Limits:
+        """With room for as long as the case is known to take."""
+        extra = 5 * case.seconds
+        cpu = self.cpu_seconds and self.cpu_seconds + extra
+        return Limits(self.wall_seconds + 4 * extra, cpu, self.megabytes)
+
+
+class Trial(NamedTuple):
+    """Run the cases in one process, in their order, up to the first that does not pass."""
+
+    cases: Sequence[Case]
+    fault: Fault | None
+    watch: Watch
+    isolation: Isolation
+    limits: Limits
+
+    @property
+    def longest_seconds(self) -> float:
+        return sum(self.limits.for_case(case).wall_seconds for case in self.cases)
+
+
+class Outcome(NamedTuple):
+    """One run of one case."""
+
+    ending: Ending
+    digest: bytes | None = None  # of all that the components handed to the test, if that was seen
+    raised: frozenset[str] = frozenset()  # the types of the exceptions that left the components
+    lines: Mapping[str, frozenset[int]] = {}  # by file
+    cpu_seconds: float = 0.0
+    wall_seconds: float = 0.0
+    megabytes: int = 0  # the most that the process held
+    wide_fixtures: frozenset[str] = frozenset()  # those of wider scope that it had to set up
+    shared_fixtures: bool = False  # it ran with wider fixtures that other tries use too
+
+
+class Bench(Protocol):
+    """Carries out trials."""
+
+    def run(self, trial: Trial) -> list[Outcome]:
+        """An outcome for each case that was begun: at least one."""
