@@ -61,7 +61,8 @@ def _role(heading: str, sample: tuple[str, ...]) -> str | None:
     if role == roles.DATES and all_like(r"\d{1,4}(\.0+)?|-|n/?a"):
         named_as_date = roles.says(heading, r"\b(dates?|datetime|timestamp|time|at|on)\b")
         if roles.says(heading, roles.FOUND) and not named_as_date:
-            return roles.COUNTS  # "found" is a day in a list of bugs, and a number in a summary
+            # "Found" is a day in a list of bugs, and a number in a summary.
+            return roles.COUNTS if roles.is_plain(heading) else None
     if role in (roles.COVERAGE, roles.COUNTS, roles.CUMULATIVE):
         return role if any(cell[0].isdigit() or cell[0] == "=" for cell in sample) else None
     return role if role in (roles.PERIOD, roles.NUMBER) or any(map(is_value, sample)) else None
@@ -201,6 +202,17 @@ def _without_look_alikes(columns: list[Column]) -> list[Column]:
     if not (timed or labelled):
         # With no period beside it, "found" may as well be the hour at which each was found.
         return [c for c in columns if c not in counts or roles.role_of(c.heading) != roles.DATES]
+    if len(counts) == 1 and not roles.is_plain(counts[0].heading):
+        rivals = [c for c in columns[1:] if role_of(c) is None and all(map(str.isdigit, c.cells))]
+        only([*counts, *rivals], "{column}")
+    starts = [
+        c for c in columns if roles.says(c.heading, roles.BEGINS) and role_of(c) != roles.DATES
+    ]
+    ends = [
+        c for c in columns if roles.says(c.heading, roles.FINISHES) and role_of(c) == roles.TIMES
+    ]
+    if starts and ends and not counts and roles.GAPS not in present:
+        only([starts[0], ends[0]], "{column}")  # of a test run, or of an outage
     when = present.get(roles.DATES)
     titled = any(roles.says(column.heading, roles.TITLE) for column in columns)
     if when and (titled or (roles.NUMBER in present and roles.says(when.heading, roles.FOUND))):
@@ -236,7 +248,7 @@ def kind_of(column: Column, others: Sequence[Column], decimal: str | None) -> st
     in_order &= not any(roles.says(other.heading, roles.TITLE) for other in filled)
     varied = 2 * min(numbers) < max(numbers) and not holds_durations(column)
     like_counts = role is None and len(set(numbers)) < len(numbers) / 2
-    plain = role == roles.CLOCK or not column.heading
+    plain = (role == roles.CLOCK and roles.is_plain(column.heading)) or not column.heading
     if unordered and in_order and varied and plain and not like_counts:
         return roles.GAPS
     raise column.error(None, _ANY_KIND)

@@ -157,7 +157,7 @@ def month_length(start: float) -> float:
     return monthrange(day.year, day.month)[1] * DAY
 
 
-def check_for_stray_date(scale: Scale) -> None:
+def check_for_stray_date(scale: Scale, override: str) -> None:
     """A placeholder such as 1970-01-01, or a mistyped year, would outweigh the whole record."""
     ordered = sorted(scale.moments)
     if len(ordered) < 5:
@@ -169,5 +169,5 @@ def check_for_stray_date(scale: Scale) -> None:
             if distance > max(3 * (rest[-1] - rest[0]), 3 * SECONDS_IN["years"]):
                 raise scale.column.error(
                     scale.moments.index(stray),
-                    "lies far from every other date; correct it, or give {kind} dates",
+                    f"lies far from every other date; correct it, or give {override}",
                 )

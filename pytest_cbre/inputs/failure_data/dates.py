@@ -44,7 +44,10 @@ _ZONES: Mapping[str, int] = MappingProxyType(
     {name: hours for hours, names in _ZONES_BY_HOURS for name in names.split()}
 )
 _ISO = re.compile(r"(19|20)\d\d-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?(Z|[-+]\d\d:\d\d)?)?")
-_WEEKDAY = re.compile(r"^(date:\s*)?((mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]?\s+)?")
+_PREAMBLE = re.compile(
+    r"^(date:\s*|w/?[bce] |week (of|ending|starting|beginning|commencing) )?"
+    r"((mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]?\s+)?"
+)
 _CLOCK = re.compile(
     r"(?:t|_|(?<=\d{4}):|,?\s+(?:at\s+|-\s+)?)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?"
     r"(?:\s*([ap])\.?m\b\.?)?\s*([a-z]{1,5}\b|[a-z]{3}(?=[-+]))?"
@@ -138,7 +141,7 @@ def parse_date(text: str, order: str) -> datetime | None:
     with suppress(ValueError, OverflowError):
         if _ISO.fullmatch(text):
             return datetime.fromisoformat(text.replace("Z", "+00:00"))
-        text = _WEEKDAY.sub(
+        text = _PREAMBLE.sub(
             "", re.sub(r"\s*[(\[][^\d)\]]*[)\]]", "", text[:99].lower()).strip("[] ")
         )
         if re.fullmatch(r"\d{5}([.,]\d+)?", text):

@@ -65,7 +65,7 @@ _COUNTED = rf"(\b{_MANY}\b|\b{_ONE} counts?\b|^(counts?|fc|anzahl)$|^count of )"
 _RUNNING = r"\b(cum|cumul|cumulative|cumulated|accumulated|running|total|so far|to date|ytd)\b"
 _FOUND = (
     r"\b(new|found|created?|creation|opened|reported|raised|filed|logged|detected|discovered"
-    r"|submitted|occurred|first seen)\b"
+    r"|submitted|occurred|incoming|arrivals|inflow|first seen)\b"
 )
 _PERIOD = (
     r"(interval|period|hour|day|week|wk|kw|cw|ww|month|quarter|qtr|year|fy|yyyymm|yearmonth"
@@ -80,11 +80,17 @@ _REPAIR = (
 )
 _BACKLOG = (
     r"open(?! (date|time))|outstanding|backlog|unresolved|unfixed|active|pending|known|left"
-    r"|remaining|reopened|duplicates?|rejected|deferred|net"
+    r"|remaining|reopened|duplicates?|rejected|deferred|net|current|existing|progress|carried"
+    r"|at (the )?(end|start)(?! of (the )?interval)"
 )
 _DERIVED = (
     r"mean|average|avg|mtbf|mttf|rate|ratio|density|expected|predicted|estimated|forecast|fitted"
     rf"|per (?!(test )?({_PERIOD}|{_STAGE})\b)\w+"
+)
+
+_FILLERS = (
+    r"of|in|to|the|this|each|per|number|num|no|n|nr|counts?|sum|fc|cfc|t|ttf|observed|seen|length"
+    r"|duration|elapsed|end|since|start|software|system|calendar|person|man|staff|work(ing)?|mm|ss|hh"
 )
 
 # The first pattern that is found decides.
@@ -126,6 +132,13 @@ FINISHES = r"\b(end(s|ed|ing)?|finish(ed)?|until|to|up)\b"
 def _words(heading: str) -> str:
     spaced = re.sub(r"([a-z])([A-Z][a-z])", r"\1 \2", heading[:100]).replace("%", " percent ")
     return " ".join(re.findall(r"[^\W_]+", spaced)).lower()
+
+
+def is_plain(heading: str) -> bool:
+    """Whether every word is known. In "response time" and "new features", one changes it all."""
+    known = [_TIME, _MANY, _ONE, _RUNNING, _FOUND, _PERIOD, _STAGE, EFFORT, _FILLERS]
+    known += (pattern for _, pattern in _UNITS)
+    return not re.sub(rf"\b({'|'.join(known)})\b", "", _words(heading)).strip()
 
 
 def says(heading: str, pattern: str) -> bool:

@@ -15,7 +15,13 @@ from typing import NamedTuple
 
 from pytest_cbre.inputs.failure_data import choice, dates
 from pytest_cbre.inputs.failure_data import headings as roles
-from pytest_cbre.inputs.failure_data.clock import DAY, Clock, Scale, month_length
+from pytest_cbre.inputs.failure_data.clock import (
+    DAY,
+    Clock,
+    Scale,
+    check_for_stray_date,
+    month_length,
+)
 from pytest_cbre.inputs.failure_data.column import Column, is_value
 from pytest_cbre.inputs.failure_data.doubt import ReadingDoubt
 from pytest_cbre.inputs.failure_data.labels import (
@@ -66,6 +72,8 @@ def read_intervals(
         )
     if labels:
         rows = oldest_first(rows, labels.moments)
+        if labels.dated and not (measure or time_kind):
+            check_for_stray_date(labels, "{time_kind} ends")
         if measure or not time_kind:
             check_repeats(labels, others, settled, addable=not (measure or cumulative))
     order = ""
@@ -112,9 +120,8 @@ def _label_and_measure(
         return next((other for other in others if other.number < main.number), None), None
     measure = choice.with_role(others, *_MEASURES, option="{time_column}")
     label = find_label(main, [c for c in others if c is not measure], measured=bool(measure))
-    outages = roles.says(main.heading, "incidents|outages") and not time_kind
-    if label and measure and outages and not roles.says(measure.heading, roles.EFFORT):
-        choice.only([label, measure], "{time_column}")  # it may be how long they lasted
+    if label and measure and not time_kind and not _is_time_at_risk(measure, main):
+        choice.only([label, measure], "{time_column}")
     if time_kind and not measure:
         if label is None:
             raise main.error(None, "has no column of time beside it for {time_kind}")
@@ -124,6 +131,13 @@ def _label_and_measure(
         if time_kind == roles.LENGTHS:
             raise label.error(None, "holds no lengths of time; name those with {time_column}")
     return label, measure
+
+
+def _is_time_at_risk(measure: Column, main: Column) -> bool:
+    """It may instead be a response time, or how long the outages lasted."""
+    if roles.says(measure.heading, roles.EFFORT) or choice.role_of(measure) == roles.TIMES:
+        return True
+    return roles.is_plain(measure.heading) and not roles.says(main.heading, "incidents|outages")
 
 
 def _is_amount(cell: str) -> bool:

@@ -77,16 +77,20 @@ def _periods(column: Column, decimal: str | None) -> Periods | None:
         return Periods([float(label.text) for label in labels], column.unit)
     if all(re.fullmatch(r"\d\d?:00(:00)?", label.text) for label in labels):
         return _numbered(column, [float(label.numbers[0]) for label in labels], "hours")
-    first = labels[0]
+    first, [(usual, _)] = labels[0], Counter(map(_prefix, labels)).most_common(1)
     for row, label in enumerate(labels):
-        if not label.numbers or _prefix(label) != _prefix(first):
-            raise column.error(row, f"is not labelled like the first period; {_IN_FILE_ORDER}")
+        if not label.numbers or _prefix(label) != usual:
+            raise column.error(row, f"is not labelled like the other periods; {_IN_FILE_ORDER}")
     staged = headings.says(f"{column.heading} {' '.join(first.words)}", headings.STAGE)
     # The S of S4 is a sprint and no second, and FY24 Q1 is a quarter.
     named = (dict(_LETTERS).get(word) or headings.unit_of(word) for word in first.words)
     units = sorted({unit for unit in named if unit} - {"seconds"}, key=lambda unit: unit == "years")
     unit = None if staged else units[0] if units else column.unit
     sizes = {len(label.numbers) for label in labels}
+    if not staged and any(month_number(word) for label in labels for word in label.words):
+        raise column.error(0, f"is a period whose order is not clear; {_IN_FILE_ORDER}")
+    if unit == "years" and all(re.fullmatch(r"\D*\d{4}[-/]\d\d", label.text) for label in labels):
+        return Periods([float(label.numbers[0]) for label in labels], unit)  # 2023/24
     if not staged and sizes == {2} and (found := _within_years(labels, unit)):
         return found
     if sizes == {1}:
@@ -113,7 +117,7 @@ def _label(cell: str) -> _Label:
 
 def _prefix(label: _Label) -> str:
     """Just a letter, so that "Week 1" goes with "wk 2", but "Alpha 1" not with "Beta 1"."""
-    return label.text[:1] if label.text[:1].isalpha() else ""
+    return "".join(re.findall(r"^\W*([^\W\d])", label.text))
 
 
 def _ranges(labels: Sequence[_Label], unit: str | None) -> Periods | None:
@@ -232,7 +236,9 @@ def _after_years(years: Sequence[int], parts: Sequence[int], usual: int) -> list
 
 
 def _run_together(digits: Sequence[str], unit: str | None) -> Periods | None:
-    """202311, 20234 for a quarter, and 2311 where it is followed by 2401."""
+    """202311, 20234 for a quarter, and 2311 where it is followed by 2401; also 112023."""
+    if unit == "months" and all(re.fullmatch(r"(0?[1-9]|1[0-2])20\d\d", text) for text in digits):
+        return _parts_of_years([int(t[-4:]) for t in digits], [int(t[:-4]) for t in digits], unit)
     for pattern in (r"((?:19|20)\d\d)([0-5]\d)", r"((?:19|20)\d\d)([1-4])", r"(\d\d)([0-5]\d)"):
         pairs = [pair for text in digits if (pair := re.fullmatch(pattern, text))]
         if len(pairs) == len(digits) and unit != "years":

@@ -143,7 +143,7 @@ def _failures(
         if scale.dated and rows:
             described = f", from {_day(min(scale.moments))} to {_day(max(scale.moments))}"
         if scale.dated and guessed:
-            check_for_stray_date(scale)
+            check_for_stray_date(scale, "{kind} dates")
             selection.check_not_a_summary(main, scale.moments, others)
             if not _coverage(others, clock.decimal) and (days := clock.crowded_days(scale)):
                 # The start of each day ends an interval too, so that quiet days stay apart.

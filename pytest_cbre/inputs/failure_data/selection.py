@@ -16,7 +16,7 @@ from pytest_cbre.text import counted, listing, suggestion
 # Headings
 _SYSTEM = (
     r"^(engine|system|sys|unit|machine|device|vehicle|serial|asset|equipment|dataset|data set"
-    r"|project|product|subject|prototype)( (id|no|nr|number|name))?$"
+    r"|project|product|subject|prototype|server|host|node)( (id|no|nr|number|name))?$"
 )
 _OUTCOME = r"\b(results?|status|outcome|events?|type|state|conclusion|level|verdict|action)\b"
 _FLAG = r"\b(status|events?|type|result|outcome|fail(ed|ure)?|cens\w*|indicator|passed|success)\b"

@@ -21,7 +21,7 @@ from pytest_cbre.models.numerics.sparse import Floats
 # From a record and some times, the failures expected by each
 Expectation = Callable[[FailureData, Floats], Floats]
 
-LEVEL = 0.01  # at most about this share of true models fails each test
+LEVEL = 0.01  # about this share of true models fails each test
 # How a model can miss
 COURSE = "course"  # the rate rises or falls where the model's does not
 GAPS = "gaps"  # the gaps are more uneven than the model's
@@ -29,6 +29,9 @@ BURSTS = "bursts"  # the counts scatter more than the model's
 
 _RECENT_SHARES = (1 / 3, 1 / 10, 1 / 30)  # of the time observed
 _LAST_FAILURES = (5, 15)
+# For each stretch. Trying several raises the chance of a false alarm, and a fit's pull towards its
+# own data lowers it; in simulations this gives about LEVEL.
+_RECENT_LEVEL = 0.02
 _SLIGHT = 0.05  # a distance below this changes no decision, however many failures prove it
 _SLIGHT_RATIO = 1.15
 
@@ -63,7 +66,7 @@ def recent_stretch(data: FailureData, expect: Expectation) -> Stretch | None:
     if not scored:
         return None
     chance, worst = min(scored)
-    return worst._replace(surprising=True) if chance < LEVEL / len(scored) else scored[0][1]
+    return worst._replace(surprising=True) if chance < _RECENT_LEVEL else scored[0][1]
 
 
 def _scored(data: FailureData, expect: Expectation, start: float) -> tuple[float, Stretch]:

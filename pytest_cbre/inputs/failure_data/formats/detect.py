@@ -29,6 +29,8 @@ def read_columns(
     if start == b"\xd0\xcf\x11\xe0":
         raise CbreError(f"{path}: is an .xls workbook, or has a password; save it as .xlsx or CSV")
     text = read_text(path, max_megabytes=MAX_MEGABYTES, fallback_encoding="cp1252")
+    if not text.strip():
+        raise CbreError(f"{path}: is empty")
     if text[:1000].count("\0") > 5 or text.startswith("PK\x03\x04"):
         raise CbreError(f"{path}: is neither text nor a workbook; save it as CSV or .xlsx")
     if re.match(r"\s*<[?!a-zA-Z]", text):

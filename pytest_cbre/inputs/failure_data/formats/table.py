@@ -130,7 +130,7 @@ def header_of(rows: list[Row], wanted: str | None) -> Row | None:
         known = 0 if _holds_units(row) and row is not worded[0] else sum(map(_is_known, names))
         # Titles stand above a header of one column; rows with bad values stand below a wider one.
         if len(names) == 1:
-            return chosen, known > 0, 1, 0, row.line
+            return chosen, known > 0, 1, not names[0][0].isdigit(), row.line
         return chosen, known > 0, len(names), known, -row.line
 
     return max(worded, key=merit, default=None)
