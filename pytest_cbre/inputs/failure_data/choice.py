@@ -62,7 +62,8 @@ def _role(heading: str, sample: tuple[str, ...]) -> str | None:
         named_as_date = roles.says(heading, r"\b(dates?|datetime|timestamp|time|at|on)\b")
         if roles.says(heading, roles.FOUND) and not named_as_date:
             # "Found" is a day in a list of bugs, and a number in a summary.
-            return roles.COUNTS if roles.is_plain(heading) else None
+            plain = roles.is_plain(heading) and not roles.says(heading, roles.EFFORT)
+            return roles.COUNTS if plain else None
     if role in (roles.COVERAGE, roles.COUNTS, roles.CUMULATIVE):
         return role if any(cell[0].isdigit() or cell[0] == "=" for cell in sample) else None
     return role if role in (roles.PERIOD, roles.NUMBER) or any(map(is_value, sample)) else None

@@ -44,6 +44,7 @@ _ZONES: Mapping[str, int] = MappingProxyType(
     {name: hours for hours, names in _ZONES_BY_HOURS for name in names.split()}
 )
 _ISO = re.compile(r"(19|20)\d\d-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?(Z|[-+]\d\d:\d\d)?)?")
+_NUMBERS_AND_CLOCK = re.compile(r"(\d+[-./]\d+[-./]\d+) (\d\d?):(\d\d)(?::([0-5]\d))?")
 _PREAMBLE = re.compile(
     r"^(date:\s*|w/?[bce] |week (of|ending|starting|beginning|commencing) )?"
     r"((mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]?\s+)?"
@@ -53,6 +54,7 @@ _CLOCK = re.compile(
     r"(?:\s*([ap])\.?m\b\.?)?\s*([a-z]{1,5}\b|[a-z]{3}(?=[-+]))?"
     r"\s*(?:([-+])(\d\d?):?(\d\d)?(?:\s+[a-z]{3,5}\b)?)?"
 )
+_EPOCH, _EPOCH_IN_UTC = datetime(1970, 1, 1), datetime(1970, 1, 1, tzinfo=timezone.utc)
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 
 
@@ -69,24 +71,30 @@ def month_number(word: str) -> int | None:
 
 def read_dates(column: Column, order: str | None) -> list[datetime]:
     """Every cell as a date. Unless ``order`` is given, the column must settle it."""
-    cells = set(column.cells)
-    unclear = {cell for cell in cells if not _ISO.fullmatch(cell)}
-    common = {cell: parse_date(cell, DAY) for cell in cells - unclear}
-    readings = {
-        tried: {**common, **{cell: parse_date(cell, tried) for cell in unclear}}
-        for tried in ((order,) if order else (DAY, MONTH, YEAR))
-    }
+    if all(map(_ISO.fullmatch, column.cells)):
+        order = order or DAY  # any will do
+    orders = (order,) if order else (DAY, MONTH, YEAR)
+    readings = {tried: _while_dates(column.cells, tried) for tried in orders}
     order = order or _order(column, readings)
-    dates: list[datetime] = []
-    for row, cell in enumerate(column.cells):
-        if (date := readings[order][cell]) is None:
-            if any(parse_date(cell, other) for other in (DAY, MONTH)):
-                raise column.error(row, f"is no date with the {order} first")
-            raise column.error(row, "is not a date; 2024-01-31 and 31 Jan 2024 are")
-        if dates and (date.tzinfo is None) != (dates[0].tzinfo is None):
+    dates = readings[order]
+    if (row := len(dates)) < len(column.cells):
+        if any(parse_date(column.cells[row], other) for other in (DAY, MONTH)):
+            raise column.error(row, f"is no date with the {order} first")
+        raise column.error(row, "is not a date; 2024-01-31 and 31 Jan 2024 are")
+    for row, date in enumerate(dates):
+        if (date.tzinfo is None) != (dates[0].tzinfo is None):
             raise column.error(row, "differs from the first date: only one has a time zone")
-        if dates and _unknown_zone(date) != _unknown_zone(dates[0]):
+        if date.tzinfo and _unknown_zone(date) != _unknown_zone(dates[0]):
             raise column.error(row, "is in another time zone, of unknown offset; write it as +0100")
+    return dates
+
+
+def _while_dates(cells: list[str], order: str) -> list[datetime]:
+    """Up to the first cell that is no date in this order."""
+    dates = []
+    for cell in cells:
+        if (date := parse_date(cell, order)) is None:
+            break
         dates.append(date)
     return dates
 
@@ -96,20 +104,16 @@ def _unknown_zone(date: datetime) -> str | None:
     return name if name and not name.startswith("UTC") else None
 
 
-def _order(column: Column, readings: Mapping[str, Mapping[str, datetime | None]]) -> str:
+def _order(column: Column, readings: Mapping[str, list[datetime]]) -> str:
     """The one order that fits every cell. If none does, the one that fits longest."""
 
-    def fitted(order: str) -> int:
-        unfit = (row for row, cell in enumerate(column.cells) if not readings[order][cell])
-        return next(unfit, len(column.cells))
-
     def span(order: str) -> float:
-        moments = [seconds_of(date) for date in readings[order].values() if date]
-        return max(moments) - min(moments)
+        days = [date.toordinal() for date in readings[order]]
+        return max(days) - min(days)
 
-    orders = [order for order in readings if fitted(order) == len(column.cells)]
+    orders = [order for order in readings if len(readings[order]) == len(column.cells)]
     if not orders:
-        return max((DAY, MONTH), key=fitted)
+        return max((DAY, MONTH), key=lambda order: len(readings[order]))
     if YEAR in orders[1:] and readings[YEAR] != readings[orders[0]]:
         # 24-01-12 is a date either way. Read wrongly, its days become years, which spreads a
         # record over decades. With slashes or points the year is nearly always last.
@@ -119,8 +123,8 @@ def _order(column: Column, readings: Mapping[str, Mapping[str, datetime | None]]
             return YEAR
         if not compact and (not dashed or 3 * year_last < span(YEAR)):
             orders.remove(YEAR)
-    for row, cell in enumerate(column.cells):
-        if len({readings[order][cell] for order in orders}) > 1:
+    for row, dates in enumerate(zip(*(readings[order] for order in orders), strict=True)):
+        if len(set(dates)) > 1:
             if YEAR in orders:
                 raise column.error(
                     row, "may have the year first or last; give {year_first}, {day_first}"
@@ -131,9 +135,7 @@ def _order(column: Column, readings: Mapping[str, Mapping[str, datetime | None]]
 
 def seconds_of(date: datetime) -> float:
     """Since 1970. Unlike ``timestamp``, this does not depend on the machine's time zone."""
-    local = (date.replace(tzinfo=None) - datetime(1970, 1, 1)).total_seconds()
-    offset = date.utcoffset()
-    return local - offset.total_seconds() if offset else local
+    return (date - (_EPOCH if date.tzinfo is None else _EPOCH_IN_UTC)).total_seconds()
 
 
 def parse_date(text: str, order: str) -> datetime | None:
@@ -141,6 +143,9 @@ def parse_date(text: str, order: str) -> datetime | None:
     with suppress(ValueError, OverflowError):
         if _ISO.fullmatch(text):
             return datetime.fromisoformat(text.replace("Z", "+00:00"))
+        if usual := _NUMBERS_AND_CLOCK.fullmatch(text):  # a short cut for long exports
+            hour, minute, second = map(int, usual.groups("0")[1:])
+            return _day(usual[1], order).replace(hour=hour, minute=minute, second=second)
         text = _PREAMBLE.sub(
             "", re.sub(r"\s*[(\[][^\d)\]]*[)\]]", "", text[:99].lower()).strip("[] ")
         )
@@ -170,6 +175,7 @@ def names_a_month(text: str) -> bool:
     return re.fullmatch(r"\d{4}\W+(\d\d|[^\W\d_]+\.?)|[^\W\d_]+\W+\d{4}", text) is not None
 
 
+@lru_cache(maxsize=20_000)
 def _day(text: str, order: str) -> datetime:
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b", "", re.sub("[年月日]", "-", text))
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text.strip(".- "))

@@ -83,9 +83,8 @@ def label_scale(
     """
     if measured:
         clock = replace(clock, start=None, end=None)
-    ranges = [_RANGE.split(cell) for cell in label.cells]
-    if all(len(parts) == 2 and dates.is_date(parts[1]) for parts in ranges):
-        return clock.dates(replace(label, cells=[end for _, end in ranges]))
+    if all(len(ends) == 2 and dates.is_date(ends[1]) for ends in map(_RANGE.split, label.cells)):
+        return clock.dates(replace(label, cells=[_RANGE.split(cell)[1] for cell in label.cells]))
     sample = label.cells[:50]  # a heading such as "date" also stands over "5 Jan" and 202401
     if choice.role_of(label) == roles.DATES and 2 * sum(map(dates.is_date, sample)) >= len(sample):
         return clock.dates(label)

@@ -66,6 +66,9 @@ def read_periods(column: Column, decimal: str | None, *, holes: bool) -> Periods
 def _periods(column: Column, decimal: str | None) -> Periods | None:
     if "" in column.cells:
         raise column.error(column.cells.index(""), "names no period")
+    if all(cell.isascii() and cell.isdigit() and len(cell) < 16 for cell in column.cells):
+        found = _run_together(column.cells, column.unit)
+        return found or _numbered(column, list(map(float, column.cells)), column.unit)
     labels = [_label(cell) for cell in column.cells]
     if found := _ranges(labels, column.unit) or _named_months(column, labels) or _weekdays(labels):
         return found

@@ -150,12 +150,13 @@ def check_all_failures(others: Sequence[Column]) -> None:
 
 def check_not_a_summary(main: Column, moments: Sequence[float], others: Sequence[Column]) -> None:
     """Each date is one failure only if no column beside it may say how many there were."""
+    if len({moment % 86400 for moment in moments}) > 2:
+        return  # a summary has no times of day
     steps = Counter(round((b - a) / 86400) for a, b in pairwise(sorted(set(moments))))
     usual = max(steps[1], steps[7], steps[14], sum(steps[days] for days in range(28, 32)))
     regular = steps.total() > 1 and usual >= 0.7 * steps.total()
     identified = any(_identifies(column, moments) for column in others)
-    timed = len({moment % 86400 for moment in moments}) > 2
-    if timed or (identified and not (regular and len(set(moments)) == len(moments))):
+    if identified and not (regular and len(set(moments)) == len(moments)):
         return
     amounts = [
         column
@@ -191,14 +192,15 @@ def cautions(main: Column, others: Sequence[Column]) -> list[str]:
     """What may make a tracker's export something other than all the failures, once each."""
     said = []
     for column in others:
-        values = Counter(value for cell in column.cells for value in _values(cell[:200]))
-        odd = [value for value in values if _NO_BUG.fullmatch(value)]
-        if odd and headings.says(column.heading, _CATEGORY):
+        if not headings.says(column.heading, f"{_CATEGORY}|^state$"):
+            continue
+        values = {value for cell in set(column.cells) for value in _values(cell[:200])}
+        if odd := [value for value in values if _NO_BUG.fullmatch(value)]:
             said.append(
                 f"Every row counts as a failure, though {column.name} has "
                 f"{listing(map(repr, sorted(odd)), 3)}; --where COLUMN=VALUE chooses rows."
             )
-        if headings.says(column.heading, "^(state|status)$") and set(values) <= {"open", "opened"}:
+        if headings.says(column.heading, "^(state|status)$") and values <= {"open", "opened"}:
             said.append("Every issue is open. If the closed ones are missing, so is the trend.")
     repeats = len(main.cells) - len(set(zip(main.cells, *(c.cells for c in others), strict=True)))
     if repeats and any(choice.role_of(column) == headings.NUMBER for column in others):

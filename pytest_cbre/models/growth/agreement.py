@@ -24,7 +24,7 @@ Expectation = Callable[[FailureData, Floats], Floats]
 LEVEL = 0.01  # about this share of true models fails each test
 # How a model can miss
 COURSE = "course"  # the rate rises or falls where the model's does not
-GAPS = "gaps"  # the gaps are more uneven than the model's
+GAPS = "gaps"  # the gaps are not spread as the model's
 BURSTS = "bursts"  # the counts scatter more than the model's
 
 _RECENT_SHARES = (1 / 3, 1 / 10, 1 / 30)  # of the time observed
@@ -113,8 +113,8 @@ def misfit(data: FailureData, expect: Expectation, parameters: int) -> str | Non
         return COURSE
     if data.counts is None:
         low, high = chances_of_gaps(data, expect)
-        # Gaps that are more even than the model's only make its intervals wider than they need be.
-        uneven = np.var((low + high) / 2) > 1 / 12
+        # Gaps far more even than the model's only make its intervals wider than they need be.
+        uneven = np.var((low + high) / 2) > 0.75 / 12
         if uneven and distance_from_uniform(low, high) > max(1.4 / data.failures**0.5, _SLIGHT):
             return GAPS
     counts, means = trend.stretches(data, lambda times: expect(data, times), data.end)

@@ -96,11 +96,15 @@ class LittlewoodVerrall(GrowthModel):
         return {"alpha": self.n / self._gaps.sums(beta0, beta1)[0], "beta0": beta0, "beta1": beta1}
 
     def mean_failures(self, shape: Shape, times: Floats) -> Floats:
-        """Failures against the sum of their mean gaps; of their medians, if there is no mean."""
+        """Failures against the sum of their mean gaps.
+
+        Up to alpha = 2 that mean is endless or rests on rare huge gaps, and would draw a curve far
+        from the record. Then the gaps, in the model's proportions, add up to the time observed.
+        """
         alpha, beta0, beta1 = self.parameters(shape).values()
         numbers = np.arange(10.0 * self.n)
         psi = beta0 + beta1 * numbers[1:] ** self._gaps.power
-        factor = 1 / (alpha - 1) if alpha > 1 else np.expm1(math.log(2) / alpha)
+        factor = 1 / (alpha - 1) if alpha > 2 else self.data.end / psi[: self.n].sum()
         return np.asarray(np.interp(times, np.append(0.0, np.cumsum(psi * factor)), numbers))
 
     def expected_failures(self, shape: Shape, record: FailureData, times: Floats) -> Floats:

@@ -82,7 +82,7 @@ def warnings(growth: Growth) -> list[str]:
     if check.misfit:
         how = {
             agreement.COURSE: f"the rate rises or falls where that of {model} does not",
-            agreement.GAPS: f"the gaps between failures are more uneven than {model} expects",
+            agreement.GAPS: f"the gaps between failures are not spread as {model} expects",
             agreement.BURSTS: f"failures come in bursts that {model} does not explain",
         }[check.misfit]
         if check.fitting:

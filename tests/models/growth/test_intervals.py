@@ -148,6 +148,8 @@ def test_littlewood_verralls_rate_is_near_that_at_which_failures_come(alpha):
     data = FailureData.from_gaps(gaps)
     found = forecast(fit_model("littlewood-verrall", data), Question(0.9, data.end / 100, 1e-9))
     assert 0.5 < found.intensity.value * gaps[-100:].mean() < 2
+    drawn = fit_model("littlewood-verrall", data).mean_failures(np.array([data.end]))
+    assert drawn[0] == pytest.approx(300, rel=0.1)
 
 
 @pytest.mark.parametrize("name", MODELS)
