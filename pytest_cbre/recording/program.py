@@ -85,8 +85,12 @@ class Program:
         main.__name__ = "__main__"
         if not self._is_module and self.file.is_file():
             main.__loader__ = targets.loader("__main__", str(self.file))
-            vars(main).update(__file__=str(self.file), __cached__=None)
-        vars(main).update(__builtins__=builtins, __annotations__={})
+            main.__file__ = str(self.file)
+            if sys.version_info < (3, 15):
+                vars(main)["__cached__"] = None
+        vars(main)["__builtins__"] = builtins
+        if sys.version_info < (3, 14):
+            main.__annotations__ = {}
         return main
 
 
