@@ -185,6 +185,7 @@ class Run:
     other_tests: dict[str, str | None] = field(default_factory=dict)
     test_files: list[str] | None = None  # all of the project's, if only some were collected
     outside_files: dict[str, str] = field(default_factory=dict)  # the paths of tests beyond rootdir
+    ran_stale: list[str] = field(default_factory=list)  # files whose differing, installed copy ran
     source_files: dict[str, str] = field(default_factory=dict)  # each with a hash of its code
     suite_files: dict[str, str] = field(default_factory=dict)
     faults: Seeding | None = None

@@ -11,6 +11,7 @@ from pytest_cbre.errors import CbreError
 from pytest_cbre.session.collection import CollectionWatcher
 from pytest_cbre.session.controller.hooks import Controller
 from pytest_cbre.session.controller.preparation import prepare
+from pytest_cbre.session.false_passes import FalsePasses
 from pytest_cbre.session.line_coverage import LineCoverage, pytest_cov_is_running
 from pytest_cbre.session.options import (
     read_options,
@@ -73,6 +74,8 @@ def _register(config: pytest.Config) -> None:
     open_ended = options.append and config.getoption("cbre_seed") is None
     statistical = StatisticalTests(config, seed, settings, observer, open_ended=open_ended)
     plugins = {"cbre-observer": observer, "cbre-collection": collection, PLUGIN_NAME: statistical}
+    run, stale_copies = (prepared.run, prepared.stale_copies) if prepared else (None, {})
+    plugins["cbre-false-passes"] = FalsePasses(config, components, run, stale_copies)
     coverage = None
     if options.coverage or pytest_cov_is_running(config):
         coverage = plugins["cbre-coverage"] = LineCoverage(config, components)

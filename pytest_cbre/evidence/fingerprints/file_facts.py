@@ -60,6 +60,7 @@ class FileFacts(NamedTuple):
     imports: list[list[str]]  # local name, module (with dots if relative), name there
     unversioned: str = ""  # the skeleton without version strings
     signatures: str = ""
+    parses: bool = True
 
     def to_json(self) -> str:
         return json.dumps(self, separators=(",", ":"))
@@ -74,7 +75,7 @@ def read_facts(source: bytes, hasher: SyntaxHasher) -> FileFacts:
     tree = parse(source)
     if tree is None:
         whole = digest([source.replace(b"\r\n", b"\n").hex()])
-        return FileFacts(whole, [], [], {}, {}, [], whole, whole)
+        return FileFacts(whole, [], [], {}, {}, [], whole, whole, parses=False)
     at_import = Uses()
     functions, bases, signatures = [], {}, []
     for definition in list(definitions(tree, nested=False)):

@@ -21,7 +21,7 @@ from pytest_cbre.evidence.fingerprints.functions import number_functions
 from pytest_cbre.evidence.fingerprints.syntax import PARSER, SyntaxHasher, digest
 from pytest_cbre.evidence.records import Fingerprints, FunctionInfo
 
-_VERSION = b"4"  # raise it whenever the same file would get other facts
+_VERSION = b"5"  # raise it whenever the same file would get other facts
 
 # Marks in the hashes of whole files
 NO_FUNCTIONS = "-"
@@ -35,6 +35,8 @@ class Survey(NamedTuple):
     functions: list[FunctionInfo]
     cache: dict[str, str]  # to give to the next survey
     source_files: dict[str, str]
+    stale_copies: dict[str, str]  # installed files that differ from the checkout's, with its name
+    unparsed: list[str]
 
 
 def survey_code(components: ComponentMap, root: Path, cache: Mapping[str, str]) -> Survey:
@@ -44,7 +46,15 @@ def survey_code(components: ComponentMap, root: Path, cache: Mapping[str, str]) 
         graph = CallGraph([(components.files[path], facts) for path, facts in by_path.items()])
         functions = number_functions(components, root, {**by_path, **copies}, graph)
         fingerprints = _fingerprints(components, by_path, graph)
-        return Survey(fingerprints, functions, entries, _source_files(root, by_path))
+        broken = (own_path(path, root) for path, facts in by_path.items() if not facts.parses)
+        return Survey(
+            fingerprints,
+            functions,
+            entries,
+            _source_files(root, by_path),
+            _stale_copies(root, components.files, by_path),
+            sorted(filter(None, broken)),
+        )
 
 
 def _fingerprints(
@@ -134,6 +144,20 @@ class FactsReader:
 def file_digest(facts: FileFacts) -> str:
     functions = [f"{function.qualname} {function.hash}" for function in facts.functions]
     return ("" if functions else NO_FUNCTIONS) + digest([facts.unversioned, *sorted(functions)])
+
+
+def _stale_copies(
+    root: Path, modules: Mapping[str, str], by_path: Mapping[str, FileFacts]
+) -> dict[str, str]:
+    originals: dict[str, str] = {}
+    stale = {}
+    for path, facts in by_path.items():
+        original = originals.setdefault(modules[path], path)  # a checkout comes before its copy
+        differs = original != path and file_digest(facts) != file_digest(by_path[original])
+        # A build may well rewrite a file that holds only constants.
+        if differs and by_path[original].functions and (name := own_path(original, root)):
+            stale[path] = name
+    return stale
 
 
 def _source_files(root: Path, by_path: Mapping[str, FileFacts]) -> dict[str, str]:

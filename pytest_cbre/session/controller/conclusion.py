@@ -24,6 +24,7 @@ from pytest_cbre.progress import progress, terminal_descriptor
 from pytest_cbre.reports.requests import write_report
 from pytest_cbre.session.controller.ledger import STOPPED
 from pytest_cbre.session.controller.preparation import Preparation
+from pytest_cbre.session.controller.suite_state import note_dropped_failures
 from pytest_cbre.session.options import Options
 from pytest_cbre.single_thread import import_numpy
 from pytest_cbre.text import printable
@@ -45,6 +46,7 @@ def conclude(config: pytest.Config, prepared: Preparation, conclusion: Conclusio
     options, settings, run = prepared.options, prepared.settings, prepared.run
     if prepared.seeding is not None:
         _seed_faults(prepared, conclusion)
+    note_dropped_failures(run, prepared.failed_before, prepared.suite_code)
     cache = prepared.fingerprint_cache | prepared.suite_code.cache
     is_stored = True
     try:

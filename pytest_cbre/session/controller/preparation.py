@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,9 +30,10 @@ from pytest_cbre.evidence.store import read_fingerprint_cache, read_runs
 from pytest_cbre.evidence.verdicts import Seeding
 from pytest_cbre.inputs.settings.values import Settings
 from pytest_cbre.reports.requests import check_destinations
-from pytest_cbre.session.controller.suite_state import edited_tests
+from pytest_cbre.session.controller.suite_state import edited_tests, last_failed
 from pytest_cbre.session.options import Options, chosen_by
 from pytest_cbre.session.unapplied_gates import unread_notices
+from pytest_cbre.text import listing
 
 if TYPE_CHECKING:
     from pytest_cbre.session.seeding.start import FaultSeeding
@@ -52,6 +53,8 @@ class Preparation:
     junit: Path | None
     difference: Difference | None = None  # with --cbre-since
     notices: Sequence[str] = ()  # warnings to print even if no report is
+    stale_copies: Mapping[str, str] = field(default_factory=dict)
+    failed_before: Sequence[str] = ()  # in the runs that this one replaces
     seeding: FaultSeeding | None = None
     earlier_faults: Sequence[Seeding] = ()  # of the stored runs, to reuse
 
@@ -95,6 +98,10 @@ def prepare(
             run.config_file = Path(os.path.relpath(config_file, config.rootpath)).as_posix()
     notices = list(unread_notices(config, settings))
     run.warnings += notices
+    if survey.unparsed:
+        run.warnings.append(
+            f"This Python cannot parse {listing(survey.unparsed, 3)}, so no figure speaks for it."
+        )
     _note_dependencies(run, config.rootpath, settings, options)
     suite_code = _suite_code(config, components, cache)
     run.origin = origin_of(config.rootpath, components.files)
@@ -122,6 +129,8 @@ def prepare(
         junit and Path(os.path.expanduser(os.path.expandvars(junit))).absolute(),
         difference=difference,
         notices=notices,
+        failed_before=[] if options.append else last_failed(earlier),
+        stale_copies=survey.stale_copies,
         earlier_faults=[stored.faults for stored in earlier if stored.faults],
     )
 

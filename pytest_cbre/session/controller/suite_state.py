@@ -10,7 +10,15 @@ from pathlib import Path
 from pytest_cbre.components.locations import is_environment
 from pytest_cbre.evidence.fingerprints.suite_code import SuiteCode
 from pytest_cbre.evidence.history.projects import by_project
-from pytest_cbre.evidence.records import Run, function_of, known_test_code
+from pytest_cbre.evidence.records import (
+    EXCLUDED,
+    FAILED,
+    SKIPPED,
+    Run,
+    function_of,
+    known_test_code,
+)
+from pytest_cbre.text import counted, listing
 
 _MOST_FOLDERS = 5000
 
@@ -21,6 +29,29 @@ def edited_tests(earlier: Sequence[Run], run: Run, code: SuiteCode) -> dict[str,
     code.read(known)
     present = {test: code.fingerprint(test) if code.may_define(test) else None for test in known}
     return {test: present[test] for test in known if present[test] != known[test]}
+
+
+def last_failed(runs: Sequence[Run]) -> list[str]:
+    """The tests that failed in the last run that had them."""
+    failed: set[str] = set()
+    for run in runs:
+        failed -= {demand.test for demand in run.demands} if failed else set()
+        failed |= {demand.test for demand in run.demands if demand.outcome == FAILED}
+    return sorted(failed)
+
+
+def note_dropped_failures(run: Run, failed_before: Sequence[str], code: SuiteCode) -> None:
+    """A run that does not append stands alone, even if it chose just the tests that pass."""
+    if not failed_before:
+        return
+    ran = {function_of(d.test) for d in run.demands if d.outcome not in (SKIPPED, EXCLUDED)}
+    functions = {test: function_of(test) for test in failed_before}
+    dropped = [t for t, name in functions.items() if name not in ran and code.may_define(name)]
+    if dropped:
+        run.warnings.append(
+            f"This run replaces one with {counted(len(dropped), 'failed test')} that it did not "
+            f"run again: {listing(dropped, 2)}. --cbre-append keeps earlier results."
+        )
 
 
 def note_tests_not_run(run: Run, code: SuiteCode, collected_files: Iterable[str]) -> None:

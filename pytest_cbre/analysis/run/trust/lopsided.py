@@ -11,13 +11,14 @@ from pytest_cbre.analysis.run.pools.headline import Headline, choose_headline
 from pytest_cbre.analysis.run.pools.table import DemandTable
 from pytest_cbre.analysis.run.selection.live import Selection
 from pytest_cbre.components.numbering import NO_COMPONENT
-from pytest_cbre.evidence.records import function_of
+from pytest_cbre.evidence.records import SKIPPED, function_of
 from pytest_cbre.text import counted
 
 _MANY_ON_A_PATH = 100
 _MANY_WITH_NO_OTHER_TEST = 1000
 _MANY_CALLS = 1000
 _FEW_TESTS = 50
+_MUCH_SKIPPED = 0.1
 
 
 def lopsided_warnings(
@@ -25,6 +26,7 @@ def lopsided_warnings(
 ) -> Iterator[str]:
     if headline.statistical:
         yield from _short_statistical_test(headline)
+        yield from _much_skipped(selection)
     elif headline.bounds.pool.demands:
         yield from _copies(selection, headline, usage)
         yield from _loop(headline)
@@ -90,6 +92,19 @@ def _short_statistical_test(headline: Headline) -> Iterator[str]:
             "mark it no_cbre to leave it out; without it, the bound is "
             f"{_rounded_down(other.lower)}."
         )
+
+
+def _much_skipped(selection: Selection) -> Iterator[str]:
+    """Skipped draws are replaced, so a test that skips what goes wrong would look perfect."""
+    skipped: Counter[str] = Counter()
+    for demand, _ in selection.left_out:
+        skipped[demand.test] += demand.repeats * (demand.outcome == SKIPPED)
+    counting: Counter[str] = Counter()
+    for demand, _ in selection.live if skipped else ():
+        counting[demand.test] += demand.repeats
+    for test, count in sorted(counting.items()):
+        if (share := skipped[test] / (count + skipped[test])) > _MUCH_SKIPPED:
+            yield f"{test} skipped {share:.0%} of its draws, and the bound says nothing of those."
 
 
 def _rounded_down(reliability: float) -> str:

@@ -43,8 +43,8 @@ def provenance(selection: Selection) -> Provenance:
 
 
 def history_warnings(selection: Selection, untested_files: Sequence[str]) -> Iterator[str]:
-    if untested_files:
-        yield f"These figures are about other code: {_not_tested(untested_files)}."
+    for cause in _other_code(selection, untested_files):
+        yield f"These figures are about other code: {cause}."
     for turn in selection.contradictions:
         what = f"draws of {turn.test}" if turn.test else "tests that were run again"
         yield (
@@ -69,8 +69,7 @@ def history_warnings(selection: Selection, untested_files: Sequence[str]) -> Ite
 
 def history_obstacles(selection: Selection, untested_files: Sequence[str]) -> Iterator[str]:
     """Why no gate may pass, whatever the figures."""
-    if untested_files:
-        yield _not_tested(untested_files)
+    yield from _other_code(selection, untested_files)
     if tests := selection.not_rerun:
         yield (
             f"{counted(len(tests), 'test')} failed when last run, and must run again now that the "
@@ -78,5 +77,14 @@ def history_obstacles(selection: Selection, untested_files: Sequence[str]) -> It
         )
 
 
-def _not_tested(files: Sequence[str]) -> str:
-    return f"the source here is not what was tested ({listing(files, 3)}); run pytest again"
+def _other_code(selection: Selection, untested_files: Sequence[str]) -> Iterator[str]:
+    if untested_files:
+        yield (
+            f"the source here is not what was tested ({listing(untested_files, 3)}); "
+            "run pytest again"
+        )
+    if stale := sorted({file for run in selection.current for file in run.ran_stale}):
+        yield (
+            f"the tests ran an installed copy that differs from the source ({listing(stale, 3)}); "
+            "install the project again, or uninstall it"
+        )
