@@ -12,7 +12,7 @@ import copy
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -67,6 +67,7 @@ class Site:
     node: ast.AST
     field: str
     faulty: Callable[[], Any]
+    felt_on: range | None = None  # it changes nothing for a test that runs none of these lines
 
     @contextmanager
     def applied(self) -> Iterator[None]:
@@ -135,6 +136,8 @@ class _Finder:
         elif isinstance(node, ast.If | ast.While | ast.IfExp):
             if not isinstance(test := node.test, ast.Constant):
                 self._add(test, "the condition made false", node, "test", lambda: _never(test))
+                if not isinstance(node, ast.IfExp) and (working := _working(node.body)):
+                    self.sites[-1] = replace(self.sites[-1], felt_on=_lines_of(working))
         elif isinstance(node, ast.comprehension) and (tests := node.ifs):
             words = "the condition made false"
             self._add(tests[0], words, node, "ifs", lambda: [_never(tests[0]), *tests[1:]])
@@ -154,9 +157,8 @@ class _Finder:
 
     def _doing_nothing(self, function: Function) -> None:
         body = function.body
-        working = [statement for statement in body if not _is_idle(statement)]
-        if working:
-            lines = range(working[0].lineno, (working[-1].end_lineno or 0) + 1)
+        if working := _working(body):
+            lines = _lines_of(working)
             stop = ast.copy_location(ast.Return(None), working[0])
             who = "the function" if function is self._definition else f"`{function.name}`"
             site = function.lineno, lines, f"{who} made to do nothing", True, self._definition
@@ -206,6 +208,14 @@ def _children(node: ast.AST) -> list[ast.AST]:
             values = value if isinstance(value, list) else [value]
             children += [child for child in values if isinstance(child, ast.AST)]
     return children
+
+
+def _working(body: list[ast.stmt]) -> list[ast.stmt]:
+    return [statement for statement in body if not _is_idle(statement)]
+
+
+def _lines_of(statements: list[ast.stmt]) -> range:
+    return range(statements[0].lineno, (statements[-1].end_lineno or 0) + 1)
 
 
 def _is_idle(statement: ast.AST) -> bool:

@@ -1,4 +1,4 @@
-"""Put a fault into this process's memory. Nothing is written, and it is never taken out again.
+"""Put a fault into this process's memory. Nothing is written.
 
 The faulty function is compiled alone, and its code replaces that of every function object that
 was made from the original. Decorators, bound methods, properties and ``from x import f`` all hold
@@ -14,16 +14,19 @@ import gc
 import inspect
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from importlib.machinery import SourceFileLoader
 from types import CodeType, FunctionType
 
 from pytest_cbre.components.component_map import ComponentMap
-from pytest_cbre.faults.catalogue import SourceFile, alone_in_its_classes
+from pytest_cbre.components.outline import Function
+from pytest_cbre.faults.catalogue import Site, SourceFile, alone_in_its_classes
 from pytest_cbre.faults.trials import Fault
 
 _Place = tuple[int, str]  # a code object's first line and name
+_CodeByPlace = defaultdict[_Place, list[CodeType]]
 
 source_file = cache(SourceFile)
 
@@ -32,15 +35,11 @@ class FaultyCode:
     """The code objects that a fault changes: one function's, and those of the ones around it."""
 
     def __init__(self, fault: Fault) -> None:
-        self.module, _, qualname = fault.function.partition(":")
-        file = source_file(fault.path)
-        site = file.sites(qualname)[fault.number]
-        statement = alone_in_its_classes(
-            site.definition, file.classes_around(qualname, site.definition)
-        )
-        before = _compiled(statement, file)
+        self.module = fault.function.partition(":")[0]
+        site, qualname, function = _located(fault)
+        statement, before = _unchanged(fault.path, qualname, function)
         with site.applied():
-            after = _compiled(statement, file)
+            after = _compiled(statement, source_file(fault.path))
         # Two lambdas can share a place. Where dead code took one away, neither can be told.
         self._pairs = {
             place: list(zip(originals, after[place], strict=True))
@@ -77,10 +76,24 @@ class Injector:
         self._known = self._functions_by_module()
         gc.freeze()
 
+    def swapper(self) -> Callable[[FaultyCode], AbstractContextManager[None]]:
+        """For a fault that lasts one block, and only in the functions that exist by now."""
+        young = self._functions_by_module()
+
+        @contextmanager
+        def swapped(faulty: FaultyCode) -> Iterator[None]:
+            originals = _swap(self._known[faulty.module] + young[faulty.module], faulty)
+            try:
+                yield
+            finally:
+                for function, code in originals:
+                    function.__code__ = code
+
+        return swapped
+
     def inject(self, faulty: FaultyCode) -> None:
-        for function in self._known[faulty.module] + self._functions_by_module()[faulty.module]:
-            if code := faulty.instead_of(function.__code__):
-                function.__code__ = code
+        """For the rest of this process's life."""
+        _swap(self._known[faulty.module] + self._functions_by_module()[faulty.module], faulty)
         get_code = SourceFileLoader.get_code
 
         def get_faulty_code(loader: SourceFileLoader, fullname: str) -> CodeType | None:
@@ -101,7 +114,35 @@ class Injector:
         return self._components.placement_of(code.co_filename).module
 
 
-def _compiled(statement: ast.stmt, file: SourceFile) -> defaultdict[_Place, list[CodeType]]:
+def _swap(functions: list[FunctionType], faulty: FaultyCode) -> list[tuple[FunctionType, CodeType]]:
+    """Gives those that were changed, each with the code that it had."""
+    originals = []
+    for function in functions:
+        if code := faulty.instead_of(function.__code__):
+            originals.append((function, function.__code__))
+            function.__code__ = code
+    return originals
+
+
+def prepare(fault: Fault) -> None:
+    """Before a fork, so that its file is parsed, and its function compiled, only once."""
+    _unchanged(fault.path, *_located(fault)[1:])
+
+
+def _located(fault: Fault) -> tuple[Site, str, Function]:
+    qualname = fault.function.partition(":")[2]
+    site = source_file(fault.path).sites(qualname)[fault.number]
+    return site, qualname, site.definition
+
+
+@cache
+def _unchanged(path: str, qualname: str, function: Function) -> tuple[ast.stmt, _CodeByPlace]:
+    file = source_file(path)
+    statement = alone_in_its_classes(function, file.classes_around(qualname, function))
+    return statement, _compiled(statement, file)
+
+
+def _compiled(statement: ast.stmt, file: SourceFile) -> _CodeByPlace:
     postponed = any(
         isinstance(top, ast.ImportFrom)
         and top.module == "__future__"
@@ -112,7 +153,7 @@ def _compiled(statement: ast.stmt, file: SourceFile) -> defaultdict[_Place, list
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         module = compile(ast.Module([statement], []), file.path, "exec", flags, dont_inherit=True)
-    by_place: defaultdict[_Place, list[CodeType]] = defaultdict(list)
+    by_place: _CodeByPlace = defaultdict(list)
     for code in _nested(module):
         # Not the bodies of classes, nor what makes a generic one: those here are only shells.
         if code.co_flags & inspect.CO_OPTIMIZED and not code.co_name.startswith("<generic"):

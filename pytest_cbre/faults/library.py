@@ -23,6 +23,7 @@ class FaultLibrary:
         self.functions = {function.name: function for function in functions}
         self._paths = {module: path for path, module in reversed(components.files.items())}
         self._files: dict[str, SourceFile] = {}
+        self._known: dict[tuple[str, str], list[Site]] = {}
         self._lock = Lock()
 
     def on_lines(self, lines: Mapping[str, frozenset[int]]) -> list[Fault]:
@@ -52,6 +53,11 @@ class FaultLibrary:
     def site(self, fault: Fault) -> Site:
         return self._sites(fault.function, fault.path)[fault.number]
 
+    def is_felt(self, fault: Fault, lines: Mapping[str, frozenset[int]]) -> bool:
+        """False where these lines show that the fault can change nothing."""
+        site = self.site(fault)
+        return not lines.get(fault.path, frozenset()).isdisjoint(site.felt_on or site.statement)
+
     def is_within(self, fault: Fault, scope: str) -> bool:
         if scope in (SYSTEM, fault.function):
             return True
@@ -59,7 +65,9 @@ class FaultLibrary:
         return self._components.names[component] == scope
 
     def _sites(self, function: str, path: str) -> list[Site]:
-        with self._lock:
-            if path not in self._files:
-                self._files[path] = SourceFile(path)
-            return self._files[path].sites(function.partition(":")[2])
+        if (function, path) not in self._known:
+            with self._lock:
+                if path not in self._files:
+                    self._files[path] = SourceFile(path)
+                self._known[function, path] = self._files[path].sites(function.partition(":")[2])
+        return self._known[function, path]

@@ -6,12 +6,18 @@ one, until one of them either fails a check, or changes what the test is handed 
 
 Such a verdict stands only if the test then passes once more without a fault. That one run finds a
 flaky test, a result that differs by itself (a clock), and a try that has spoilt a shared database.
+
+A process costs far more than a quick test does. So if a test gives the same results when it is run
+twice in one process, its faults are first screened there, one after another, between two runs with
+no fault. The screen counts only if those two agree, which shows that no fault left a trace. And it
+only ever rules faults out: the one that suggests a verdict is tried again in a process of its own.
 """
 
 from __future__ import annotations
 
 import random
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
+from itertools import islice
 from threading import RLock
 from typing import NamedTuple
 
@@ -56,6 +62,10 @@ class Subject:
         self._is_checked = True  # whether it has passed without a fault since the last try
         self._passed_again = False
         self._confirmed: set[Fault] = set()
+        self._can_screen = False
+        self._screened: dict[Fault, Outcome] = {}
+        # Those that run each time, and not only to fill a cache or import a module.
+        self._lasting_lines: Mapping[str, frozenset[int]] = {}
 
     def score(self, bench: Bench, scope: str, but: Collection[int] = ()) -> Score:
         with self._lock:
@@ -63,6 +73,8 @@ class Subject:
                 assert self._clean is not None
                 if not any(self._clean.lines.values()):
                     return Score(verdicts.NOT_MEASURED)
+                if not self.is_sound(bench):
+                    continue
                 score = self._first_verdict(bench, scope, but)
                 if self._stands(bench, score):
                     return score
@@ -82,8 +94,9 @@ class Subject:
         """Those that it reaches, in an order of its own. None if it fails without any."""
         with self._lock:
             while self._clean is None and self._isolation is not None:
-                trial = Trial([self.case], None, Watch.LINES, self._isolation, self._first_limits)
-                [clean] = bench.run(trial)
+                limits = self._first_limits
+                trial = Trial([self.case], None, Watch.LINES, self._isolation, limits, again=())
+                clean, *again = bench.run(trial)
                 # A shared fixture may have filled a cache, so that the test runs no code.
                 is_hidden = clean.shared_fixtures and not any(clean.lines.values())
                 if clean.ending == Ending.MISSING or (
@@ -92,6 +105,10 @@ class Subject:
                     self._faults = self._library.on_lines(clean.lines)
                     random.Random(ascii((self.case.test, self.case.draws))).shuffle(self._faults)
                     self._clean = clean
+                    self._can_screen = bool(again) and self._is_as_before(again[0])
+                    # One that fails the second time may be flaky, or may only keep state.
+                    self._is_checked = all(run.ending == Ending.PASSED for run in again)
+                    self._lasting_lines = again[0].lines if self._can_screen else clean.lines
                 else:
                     self._isolate_further(clean)
             return None if self._isolation is None else self._faults
@@ -106,11 +123,7 @@ class Subject:
 
     def shows(self, outcome: Outcome) -> bool:
         """Whether the test was handed something else than without the fault."""
-        clean = self._clean
-        if clean is None or not self._is_repeatable:
-            return False
-        digests = {outcome.digest, clean.digest}
-        return bool(outcome.raised - clean.raised) or (len(digests) == 2 and None not in digests)
+        return self._clean is not None and self._is_repeatable and outcome.differs_from(self._clean)
 
     def is_sound(self, bench: Bench) -> bool:
         """Whether it still passes without a fault. If not, all that was learnt is forgotten."""
@@ -134,19 +147,63 @@ class Subject:
             return (is_safe and self._passed_again) or self.is_sound(bench)
 
     def _first_verdict(self, bench: Bench, scope: str, but: Collection[int]) -> Score:
-        library = self._library
-        within = [fault for fault in self._faults if library.is_within(fault, scope)]
-        small = [fault for fault in within if not library.site(fault).blunt]
-        blunt = [fault for fault in within if library.site(fault).blunt]
-        for fault in small[:SMALL_FAULTS] + blunt[:BLUNT_FAULTS]:
-            if fault.number in but:
-                continue
-            outcome = self.under(bench, fault)
-            if self._failed_a_check(outcome):
-                return Score(verdicts.NOTICED, fault)
-            if outcome.ending == Ending.PASSED and self.shows(outcome):
-                return Score(verdicts.MISSED, fault)
+        for blunt, most in ((False, SMALL_FAULTS), (True, BLUNT_FAULTS)):
+            faults = [
+                fault for fault in self._chosen(scope, blunt, most) if fault.number not in but
+            ]
+            for place, fault in enumerate(faults):
+                if fault not in self._tried and fault not in self._screened:
+                    self._screen(bench, faults[place:])
+                hint = self._screened.get(fault)
+                expected = hint and self._verdict(hint)
+                if hint and not expected:
+                    continue
+                was_checked = self._is_checked
+                if found := self._verdict(self.under(bench, fault)):
+                    if found == expected:  # it has been seen twice, with a clean run between
+                        self._confirmed.add(fault)
+                        self._is_checked = was_checked
+                    return Score(found, fault)
         return Score(verdicts.NO_EFFECT)
+
+    def _chosen(self, scope: str, blunt: bool, most: int) -> list[Fault]:
+        """Code that only fills a cache comes last: in a session, most tests never run it."""
+        assert self._clean is not None
+        library, lasting, every = self._library, self._lasting_lines, self._clean.lines
+        wanted = (
+            fault
+            for is_lasting in (True, False)
+            for fault in self._faults
+            if library.site(fault).blunt == blunt
+            and library.is_within(fault, scope)
+            and library.is_felt(fault, lasting) == is_lasting
+            and library.is_felt(fault, every)
+        )
+        return list(islice(wanted, most))
+
+    def _screen(self, bench: Bench, faults: Sequence[Fault]) -> None:
+        unknown = (f for f in faults if f not in self._tried and f not in self._screened)
+        lasting = [f for f in unknown if self._library.is_felt(f, self._lasting_lines)]
+        if not (self._can_screen and faults[0] in lasting):
+            return
+        first, *outcomes = bench.run(self._trial(None)._replace(again=lasting))
+        if outcomes and self._is_as_before(first) and self._is_as_before(outcomes[-1]):
+            self._screened.update(zip(lasting, outcomes[:-1], strict=False))
+            self._is_checked = self._passed_again = True
+        else:
+            self._can_screen = self._is_checked = False
+
+    def _is_as_before(self, outcome: Outcome) -> bool:
+        clean = self._clean
+        return (
+            clean is not None and outcome.ending == Ending.PASSED and outcome.digest == clean.digest
+        )
+
+    def _verdict(self, outcome: Outcome) -> str | None:
+        assert self._clean is not None
+        if outcome.is_noticed(self._clean):
+            return verdicts.NOTICED
+        return verdicts.MISSED if self._is_repeatable and outcome.is_missed(self._clean) else None
 
     def _stands(self, bench: Bench, score: Score) -> bool:
         if score.outcome == verdicts.NOTICED and score.fault not in self._confirmed:
@@ -160,14 +217,13 @@ class Subject:
             self._is_checked = False
         return self.is_sound(bench) and (score.outcome != verdicts.MISSED or self._is_repeatable)
 
-    def _failed_a_check(self, outcome: Outcome) -> bool:
-        assert self._clean is not None
-        return outcome.ending == Ending.CHECK_FAILED and outcome.raised <= self._clean.raised
-
     def _run(self, bench: Bench, fault: Fault | None) -> Outcome:
+        return bench.run(self._trial(fault))[0] if self._clean else Outcome(Ending.SKIPPED)
+
+    def _trial(self, fault: Fault | None) -> Trial:
         clean, isolation = self._clean, self._isolation
-        if clean is None or isolation is None:
-            return Outcome(Ending.SKIPPED)
+        assert clean is not None
+        assert isolation is not None
         # The first run was the slowest kind, since it watched every line.
         limits = Limits(
             wall_seconds=2 + 5 * clean.wall_seconds,
@@ -175,7 +231,7 @@ class Subject:
             megabytes=MEGABYTES_TO_SPARE + 2 * clean.megabytes,
         )
         case = self.case._replace(seconds=0.0)
-        return bench.run(Trial([case], fault, Watch.RESULTS, isolation, limits))[0]
+        return Trial([case], fault, Watch.RESULTS, isolation, limits)
 
     def _isolate_further(self, unexpected: Outcome) -> None:
         """Start afresh with less that is shared, if sharing can be the cause."""
@@ -185,5 +241,5 @@ class Subject:
             self._isolation = Isolation.NOTHING  # some libraries hang or crash in a fork
         else:
             self._isolation = None
-        self._clean, self._tried, self._confirmed = None, {}, set()
+        self._clean, self._tried, self._screened, self._confirmed = None, {}, {}, set()
         self._is_checked, self._is_repeatable, self._passed_again = True, True, False

@@ -66,17 +66,24 @@ class Limits(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """Run the cases in one process, in their order, up to the first that does not pass."""
+    """Run the cases in one process, in their order, up to the first that does not pass.
+
+    ``again`` is for one case, with no ``fault``. If that passes, and quickly, it is run again in
+    the same process with each of these faults in turn, up to the first that suggests a verdict,
+    and then once more with none.
+    """
 
     cases: Sequence[Case]
     fault: Fault | None
     watch: Watch
     isolation: Isolation
     limits: Limits
+    again: Sequence[Fault] | None = None
 
     @property
     def longest_seconds(self) -> float:
-        return sum(self.limits.for_case(case).wall_seconds for case in self.cases)
+        runs = 1 if self.again is None else len(self.again) + 2
+        return runs * sum(self.limits.for_case(case).wall_seconds for case in self.cases)
 
 
 class Outcome(NamedTuple):
@@ -92,9 +99,20 @@ class Outcome(NamedTuple):
     wide_fixtures: frozenset[str] = frozenset()  # those of wider scope that it had to set up
     shared_fixtures: bool = False  # it ran with wider fixtures that other tries use too
 
+    def differs_from(self, clean: Outcome) -> bool:
+        """Whether the test was handed something else."""
+        digests = {self.digest, clean.digest}
+        return bool(self.raised - clean.raised) or (len(digests) == 2 and None not in digests)
+
+    def is_noticed(self, clean: Outcome) -> bool:
+        return self.ending == Ending.CHECK_FAILED and self.raised <= clean.raised
+
+    def is_missed(self, clean: Outcome) -> bool:
+        return self.ending == Ending.PASSED and self.differs_from(clean)
+
 
 class Bench(Protocol):
     """Carries out trials."""
 
     def run(self, trial: Trial) -> list[Outcome]:
-        """An outcome for each case that was begun: at least one."""
+        """An outcome for each run that was begun: at least one."""

@@ -12,7 +12,7 @@ from pytest_cbre.tracing.trace import Trace
 
 _OBJECT_DEPTH = 4
 _PARTS_OF_AN_ARGUMENT = 2000
-_PARTS_OF_A_TEST = 20_000  # after these, only the trace can tell two tests apart
+_PARTS_OF_A_TEST = 10_000  # after these, only the trace can tell two tests apart
 
 
 class CallLog:

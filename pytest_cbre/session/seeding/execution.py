@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import random
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import pytest
@@ -19,6 +19,7 @@ from pytest_cbre.session.seeding.endings import is_failed_check
 from pytest_cbre.session.statistical.hooks import PLUGIN_NAME
 
 _WORST_FIRST = (Ending.ERROR, Ending.CHECK_FAILED, Ending.SKIPPED, Ending.PASSED)
+_SECONDS_OF_A_QUICK_TEST = 1.0  # beside a slower one, a new process costs little
 _Node = pytest.Item | pytest.Collector
 
 
@@ -44,23 +45,34 @@ class Execution:
         self._wide_fixtures: list[tuple[pytest.FixtureDef[Any], Any]] = []
         self._stop_before_setup = self._stop_after_setup = False
 
-    def run(self, trial: Trial, faulty: FaultyCode | None, keep: _Node | None) -> Iterator[Outcome]:
+    def run(self, trial: Trial, keep: _Node | None) -> Iterator[Outcome]:
         """The fixtures of ``keep``, and those of the nodes above it, are left set up."""
         confine(trial.limits, trial.longest_seconds)
-        if faulty:
-            self.injector.inject(faulty)
-        following: Sequence[Any] = [*(self.items[case.test] for case in trial.cases[1:]), keep]
+        if trial.fault:
+            self.injector.inject(FaultyCode(trial.fault))
+        following = [*(self.items[case.test] for case in trial.cases[1:]), keep]
         for case, next_node in zip(trial.cases, following, strict=True):
             item = self.items[case.test]
-            outcome = self._outcome(
-                trial, case, item, item.parent if next_node is item else next_node
-            )
-            is_last = outcome.ending != Ending.PASSED or case is trial.cases[-1]
-            if is_last:
-                self._finish(item, next_node, keep)
-            yield outcome
-            if is_last:
-                return
+            yield (outcome := self._outcome(trial, case, item, next_node))
+            if outcome.ending != Ending.PASSED:
+                break
+        if trial.again is not None and outcome.ending == Ending.PASSED:
+            yield from self._again(trial, outcome, keep)
+        self._finish(item, next_node, keep)
+
+    def _again(self, trial: Trial, clean: Outcome, keep: _Node | None) -> Iterator[Outcome]:
+        [case] = trial.cases
+        item = self.items[case.test]
+        is_slow = not trial.again and clean.wall_seconds > _SECONDS_OF_A_QUICK_TEST
+        if is_slow or clean.wide_fixtures:  # which are not made to be set up twice in one process
+            return
+        swapped = self.injector.swapper()
+        for fault in trial.again or ():
+            with swapped(FaultyCode(fault)):
+                yield (outcome := self._outcome(trial, case, item, keep))
+            if outcome.is_noticed(clean) or outcome.is_missed(clean):
+                break
+        yield self._outcome(trial, case, item, keep)
 
     def set_up_wide_fixtures(self, item: pytest.Item) -> bool:
         """Without running the test itself, which might fill a cache or change their state."""

@@ -18,7 +18,6 @@ from pytest_cbre.session.imports import plain_imports
 
 with plain_imports():
     from pytest_cbre.components.component_map import ComponentMap
-    from pytest_cbre.faults.injection import FaultyCode
     from pytest_cbre.faults.processes.forks import adopt_orphans, can_fork, end_children
     from pytest_cbre.faults.processes.pipe import Pipe
     from pytest_cbre.faults.processes.runners import Launch
@@ -42,7 +41,6 @@ _OPTIONS: dict[str, object] = {
     "dist": "no",
     "distload": False,
     "tx": [],
-    "no_cbre": True,
     "continue_on_collection_errors": True,
     "hypothesis_seed": "0",
     "randomly_seed": 0,
@@ -145,7 +143,7 @@ def _alone(execution: Execution, trial: Trial) -> list[Outcome]:
     adopt_orphans()
     # The session kills this process when its time is up, unless the session was killed first.
     faulthandler.dump_traceback_later(trial.longest_seconds + 1, exit=True, file=2)
-    return list(execution.run(trial, FaultyCode(trial.fault) if trial.fault else None, None))
+    return list(execution.run(trial, None))
 
 
 def _nothing(*arguments: Any) -> None:

@@ -6,7 +6,7 @@
         keeper          has set up the fixtures of wider scope, and runs no test's body
           try
 
-A try changes only its own memory, so it cannot spoil the next through that. Whether it has spoilt
+A fork changes only its own memory, so it cannot spoil the next through that. Whether it has spoilt
 a file or a database is for the session to find out, by running the test without a fault.
 """
 
@@ -19,7 +19,7 @@ from functools import partial
 
 import pytest
 
-from pytest_cbre.faults.injection import FaultyCode
+from pytest_cbre.faults.injection import prepare
 from pytest_cbre.faults.processes.forks import Abandoned, Fork, NoAnswer, adopt_orphans, can_fork
 from pytest_cbre.faults.processes.pipe import Pipe
 from pytest_cbre.faults.trials import Ending, Isolation, Outcome, Trial
@@ -52,22 +52,28 @@ class _ForksTries:
         raise NotImplementedError
 
     def _try(self, trial: Trial, keep: pytest.Item | pytest.Collector | None) -> list[Outcome]:
-        faulty = FaultyCode(trial.fault) if trial.fault else None
+        for fault in filter(None, [trial.fault, *(trial.again or ())]):
+            prepare(fault)
 
         def work(pipe: Pipe) -> None:
-            for outcome in self._execution.run(trial, faulty, keep):
+            for outcome in self._execution.run(trial, keep):
                 pipe.send(outcome)
+            pipe.send(None)
 
         before = self._temporary_folders()
         outcomes: list[Outcome] = []
+        seconds = max(trial.limits.for_case(case).wall_seconds for case in trial.cases)
         fork = Fork(work, self._superior)
         try:
-            for case in trial.cases:
-                outcomes.append(fork.receive(trial.limits.for_case(case).wall_seconds))
-                if outcomes[-1].ending != Ending.PASSED:
-                    break
+            while outcome := fork.receive(seconds):
+                outcomes.append(outcome)
         except NoAnswer:
-            outcomes.append(Outcome(Ending.STOPPED))
+            # It died in a run that it had begun, or else while it tore down after the last.
+            is_over = trial.again is None and (
+                len(outcomes) == len(trial.cases)
+                or any(o.ending != Ending.PASSED for o in outcomes)
+            )
+            outcomes += [] if is_over else [Outcome(Ending.STOPPED)]
         finally:
             fork.kill()
         # Each try then gets the same path, which may be part of a result.

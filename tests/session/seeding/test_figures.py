@@ -115,9 +115,9 @@ def test_verdicts_are_reused_until_their_test_or_functions_change(shop):
     assert again["faults"]["misses"][0]["line"] == 4
     shop.passing(4, "assert b.add(n, 1) == n + 1", "test_b.py")
     mended, runs = runs_made(shop, "--cbre-faults")
-    assert (mended["faults"]["noticed"], runs) == (16, 16 + 4 * 4)
+    assert (mended["faults"]["noticed"], runs) == (16, 16 + 4 * 6)
     shop.write("shop/b.py", "def add(x, y):\n    return x + y")
-    assert runs_made(shop, "--cbre-faults")[1] == 16 + 4 * 4
+    assert runs_made(shop, "--cbre-faults")[1] == 16 + 4 * 6
 
 
 def test_appending_adds_to_the_sample_and_pays_for_the_second_look(shop):

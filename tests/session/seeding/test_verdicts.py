@@ -208,8 +208,8 @@ def test_where_a_fork_is_not_safe_each_try_is_a_new_process(suite, obstacle):
     suite.tests("def test(): assert a.add(1, 1) == 2")
     faults = suite.report("--cbre-faults", fresh=True)["faults"]
     assert (faults["noticed"], faults["tests_checked"]) == (1, 1)
-    # The session, the runner that cannot fork, and the test without, twice with, and without.
-    assert (suite.path / "starts").read_text() == "x" * 6
+    # The session, the runner that cannot fork, the test without a fault, screened, and with one.
+    assert (suite.path / "starts").read_text() == "x" * 5
 
 
 def test_django_and_its_test_database(suite):
