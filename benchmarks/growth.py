@@ -1,4 +1,4 @@
-"""Speed of the growth models, and how often their intervals hold, and how often they warn.
+"""CPU time of the growth models, how often their intervals hold, and how often they warn.
 
 python benchmarks/growth.py speed [SYS1.csv]
 python benchmarks/growth.py coverage [--samples 100] [--failures 50]
@@ -29,9 +29,10 @@ ROOT = Path(__file__).resolve().parents[1]
 def command_seconds(path):
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
     command = [sys.executable, "-m", "pytest_cbre", "growth", str(path), "--json"]
-    start = time.perf_counter()
+    start = os.times()
     subprocess.run(command, check=True, capture_output=True, env=environment)
-    return time.perf_counter() - start
+    end = os.times()
+    return end.children_user + end.children_system - start.children_user - start.children_system
 
 
 def speed(sys1):
@@ -65,6 +66,7 @@ def coverage(samples, failures):
     print("Share of 90% intervals that hold the truth, of the samples in which they are printed")
     print(f"{'':30}{'true model':>22}{'answer':>22}")
     print(f"{'Simulated from':30}" + f"{'faults':>11}{'intensity':>11}" * 2 + "  no growth")
+    all_held, all_given = Counter(), Counter()
     for name in MODELS:
         held, given, steady = Counter(), Counter(), 0
         for _ in range(samples):
@@ -81,6 +83,9 @@ def coverage(samples, failures):
                         held[place, figure] += estimate.low <= truth <= estimate.high
         shares = (f"{held[key] / given[key]:11.0%}" for key in sorted(given))
         print(f"{name:30}{''.join(shares)}{steady / samples:11.0%}", flush=True)
+        all_held.update(held)
+        all_given.update(given)
+    print(f"{'All':30}" + "".join(f"{all_held[k] / all_given[k]:11.0%}" for k in sorted(all_given)))
     flat = (FailureData.from_gaps(random.exponential(size=failures)) for _ in range(4 * samples))
     verdicts = Counter(analyse_growth(data, options).trend.verdict for data in flat)
     claims = verdicts[GROWTH] + verdicts[RECENT_GROWTH]

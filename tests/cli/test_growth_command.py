@@ -164,6 +164,15 @@ def test_a_record_that_agrees_has_no_warning(growth):
     assert gap["estimate"] == pytest.approx(1 / rate["estimate"])
 
 
+def test_the_rate_of_a_short_mission_is_not_left_to_stand_for_the_lasting_one(growth):
+    psi = 20 + np.arange(1.0, 301)
+    gaps = np.minimum(stats.lomax.rvs(0.4, scale=psi, random_state=0), 60 * psi)
+    text, report = growth(gaps, "--mission", "1")
+    lasting = float(text.partition("Over a longer time, expect about ")[2].split()[0])
+    assert 0.4 < lasting * gaps[-100:].mean() < 2
+    assert report["answer"]["intensity"]["estimate"] > 2 * lasting
+
+
 def test_it_is_said_when_no_model_fits(growth):
     text, _ = growth(
         "failures\n"

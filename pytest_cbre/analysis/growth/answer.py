@@ -233,7 +233,7 @@ def _measured(data: FailureData, options: GrowthOptions) -> FittedModel:
         {"a": fit.total / options.detection, "K": options.detection},
         fit.log_likelihood,
         2 - 2 * fit.log_likelihood,
-        _in_faults(Forecast(fit.failures_left, None, None, None), data, options),
+        _in_faults(Forecast(fit.failures_left, None, None, None, None), data, options),
         _thinned(data.times, fit.mean_failures),
         ranked=False,
     )

@@ -269,16 +269,29 @@ def _rises_and_falls(numbers: Sequence[float]) -> tuple[int, int]:
 
 
 def check_for_total_row(column: Column, numbers: Sequence[float], kind: str) -> None:
-    """A spreadsheet's sum often has no label. Sorting may have moved it to the top."""
-    if len(numbers) > 5:
-        for row, rest in ((-1, numbers[:-1]), (0, numbers[1:])):
-            is_last_line = column.lines[row] == max(column.lines)
-            if (
-                is_last_line
-                and numbers[row] > 0
-                and abs(numbers[row] - sum(rest)) < 1e-9 * numbers[row]
-            ):
-                raise column.error(row, f"looks like a total; remove it, or give {{kind}} {kind}")
+    """A spreadsheet's sum often has no label, or one that looks like a period's."""
+    rows = sorted(range(len(numbers)), key=column.lines.__getitem__)
+    # A row with the mean may follow it.
+    for place in range(max(len(rows) - 2, 5), len(rows)):
+        total, above = numbers[rows[place]], sum(numbers[row] for row in rows[:place])
+        if abs(total - above) < 1e-9 * total:
+            advice = f"looks like a total; remove it, or give {{kind}} {kind}"
+            raise column.error(rows[place], advice)
+
+
+def _adds_up_its_row(total: Column, numbers: Sequence[float], others: Sequence[Column]) -> bool:
+    """As "total bugs" does after a column for each severity."""
+    if not roles.says(total.heading, r"^total \w+$|^\w+ total$") or len(total.cells) < 2:
+        return False
+    rest = list(numbers)
+    before = [other for other in others if other.number < total.number][::-1]
+    for parts, part in enumerate(before, 1):
+        if not all(re.fullmatch(r"[0-9]{0,9}", cell) for cell in part.cells):
+            break
+        rest = [left - int(cell or 0) for left, cell in zip(rest, part.cells, strict=True)]
+        if parts > 1 and not any(rest):
+            return True
+    return False
 
 
 def check_guessed_counts(
@@ -295,6 +308,12 @@ def check_guessed_counts(
                 0,
                 "may include failures from before the record; subtract those, or give "
                 "{kind} cumulative",
+            )
+        if _adds_up_its_row(column, numbers, others):
+            raise column.error(
+                None,
+                "is the sum of its row, so may be no running total; give {kind} "
+                "cumulative or counts",
             )
         return
     check_for_total_row(column, numbers, kind)

@@ -45,7 +45,7 @@ _UNITS = (
     ("milliseconds", "ms|msecs?|milliseconds?"),
     ("seconds", "s|secs?|seconds?"),
     ("minutes", "mins?|minutes?"),
-    ("hours", "h|hrs?|hours?|hourly|stunden?"),
+    ("hours", r"h|hrs?|hours?|hourly|\w*stunden?"),
     ("days", "d|days?|daily|tage?|jours?"),
     ("weeks", "wks?|weeks?|weekly|kw|cw|ww|wochen?|kalenderwoche|semaines?|semanas?|yearweek"),
     ("months", "months?|monthly|monate?|mois|mes|yyyymm|yearmonth"),
@@ -53,12 +53,12 @@ _UNITS = (
     ("years", "years?|yr|fy|jahre?"),
 )
 _TIME = (
-    r"\b(times?|(milli)?seconds|secs?|ms|minutes|mins|hours|hrs|days|weeks|months|years|stunden"
+    r"\b(times?|(milli)?seconds|secs?|ms|minutes|mins|hours|hrs|days|weeks|months|years|\w*stunden"
     r"|demands|runs|cycles|uptime|runtime)\b"
 )
 _MANY = (
     r"(failures|faults|defects|bugs|errors|incidents|crashes|issues|outages|tickets|problems|fails"
-    r"|fehler|ausfälle|défauts|pannes|errores|fallos)"
+    r"|fehler|ausfälle|défauts|pannes|anomalies|errores|fallos)"
 )
 _ONE = r"(failure|fault|defect|bug|error|incident|crash|issue|outage|problem|ticket)"
 _COUNTED = rf"(\b{_MANY}\b|\b{_ONE} counts?\b|^(counts?|fc|anzahl)$|^count of )"
@@ -87,6 +87,8 @@ _DERIVED = (
     r"mean|average|avg|mtbf|mttf|rate|ratio|density|expected|predicted|estimated|forecast|fitted"
     rf"|per (?!(test )?({_PERIOD}|{_STAGE})\b)\w+"
 )
+_RELEASED = r"\b(release|build) date\b"
+_COUNTDOWN = r"(ago|back|before|to go|(to|until|till) (the )?(release|launch|go live|ship\w*|ga))"
 
 _FILLERS = (
     r"of|in|to|the|this|each|per|number|num|no|n|nr|counts?|sum|fc|cfc|t|ttf|observed|seen|length"
@@ -95,10 +97,10 @@ _FILLERS = (
 
 # The first pattern that is found decides.
 _ROLES = (
-    (UNRELATED, rf"\b({_REPAIR}|{_BACKLOG}|{_DERIVED})\b|\b(release|build|birth) date\b"),
+    (UNRELATED, rf"\b({_REPAIR}|{_BACKLOG}|{_DERIVED})\b|{_RELEASED}|\bbirth date\b"),
     (COVERAGE, r"\b(coverage|cov|covered)\b"),
     (UNRELATED, r"\b(percent(age)?|pct)\b"),
-    (PERIOD, rf"^({_PERIOD}|{_STAGE})s? (ago|back|before( \w+)?|to go)$"),
+    (PERIOD, rf"^({_PERIOD}|{_STAGE})s? {_COUNTDOWN}( \w+)?$"),
     (TIMES, rf"{_RUNNING}.*{_TIME}|{_TIME}.*{_RUNNING}|\bsince (the |test )?(start|beginning)\b"),
     (GAPS, r"\b(between|gaps?|tbf|inter ?(failure|arrival)|since (the )?(last|prev\w*))\b|^if$"),
     (CUMULATIVE, rf"{_RUNNING}.*(\b({_MANY}|counts?)\b|{_FOUND})|{_COUNTED}.*{_RUNNING}"),
@@ -117,13 +119,16 @@ _ROLES = (
 
 # What else a heading can tell, beside its role
 FOUND = _FOUND  # when or how many failures were found
+RELEASED = rf"{_RELEASED}|\b(released|shipped)\b"
 STAGE = rf"\b{_STAGE}s?\b"  # periods of no fixed length
 EFFORT = (
     r"\b(test(s|ed|ing)?|spent|worked|effort|exec(ution)?|cpu|usage|operating|run(s|time)?)\b|^e$"
 )
 INSTANT = r"^(t|time)( \w+)?$"  # a reading of the clock, more likely than an amount of time
 BEGINS = r"\b(start(s|ed|ing)?|begin(s|ning)?|commencing|from|down|week of)\b"
-BACKWARDS = r"\b(ago|back|before|to go)\b"
+BACKWARDS = rf"\b{_COUNTDOWN}\b"
+AGE = r"\b(age|old)\b"  # of the system, which counts up, or of the bugs, which counts down
+USE = r"\b(requests|transactions|sessions|users|visits|traffic|calls|jobs|tests|test cases)\b"
 TITLE = r"^(title|summary|subject|message|culprit)$"  # of a row that is one bug
 CATEGORY = r"\b(severity|sev|priority|prio|level|class|category|component|module|team|type)\b"
 FINISHES = r"\b(end(s|ed|ing)?|finish(ed)?|until|to|up)\b"

@@ -29,6 +29,7 @@ from pytest_cbre.inputs.failure_data.labels import (
     find_label,
     label_scale,
     oldest_first,
+    order_by_release,
     with_years,
 )
 from pytest_cbre.inputs.failure_data.numbers import read_times
@@ -70,6 +71,11 @@ def read_intervals(
             measured=bool(measure),
             holes=bool(measure or time_kind),
         )
+    if not (labels or measure or time_kind) and (labels := order_by_release(others, clock)):
+        label = labels.column
+        clock.notes.append("Each row is one unit of time.")
+    if not measure:
+        clock.notes += _unused_measures(others)
     if labels:
         rows = oldest_first(rows, labels.moments)
         if labels.dated and not (measure or time_kind):
@@ -98,6 +104,19 @@ def read_intervals(
     unit = label.unit if label and label.unit else main.unit
     ones = replace(main, unit=unit, cells=["1"] * len(rows))
     return Intervals(rows, clock.lengths(ones), order or ", oldest first")
+
+
+def _unused_measures(others: Sequence[Column]) -> list[str]:
+    """Failures fall when use does, and that is no growth."""
+    return [
+        f"The changes in {column.name} are not allowed for; to count failures against it, give it "
+        "as --time-column, with --time-kind lengths."
+        for column in others
+        if choice.role_of(column) is None
+        and roles.says(column.heading, roles.USE)
+        and len(set(column.cells)) > 1
+        and all(map(_is_amount, column.cells[:50]))
+    ][:1]
 
 
 def _first_to_last(column: Column, rows: Sequence[int]) -> str:
@@ -178,6 +197,12 @@ def _measured_ends(
 def _ends_or_lengths(measure: Column, labelled: bool, decimal: str | None) -> str:
     """``measure`` is in the order of the labels, if there are any."""
     role = choice.role_of(measure)
+    if roles.says(measure.heading, roles.AGE):
+        raise measure.error(
+            None,
+            "may be the age of the system or of the failures; give {time_kind} ends for the "
+            "first, or else put the oldest row first and give {time_kind} labels",
+        )
     if role in (roles.LENGTH, roles.GAPS):
         return roles.LENGTHS
     numbers, _ = read_times(measure, decimal)

@@ -107,6 +107,15 @@ def label_scale(
     return scale if scale.start is not None else replace(scale, start=periods.start)
 
 
+def order_by_release(columns: Sequence[Column], clock: Clock) -> Scale | None:
+    """Names of releases may have no order, though their dates do. Those are no times of failure."""
+    for column in columns:
+        if roles.says(column.heading, roles.RELEASED) and all(map(dates.is_date, column.cells)):
+            moments = replace(clock, start=None, end=None).dates(column).moments
+            return clock.scale(column, ranks(moments), None)
+    return None
+
+
 def _look_like_time(label: Column, periods: Periods | None) -> bool:
     if periods is None or roles.says(label.heading, roles.CATEGORY):
         return False

@@ -55,12 +55,25 @@ def read_periods(column: Column, decimal: str | None, *, holes: bool) -> Periods
 
     Without ``holes``, so does a long stretch with no rows, which is likelier to be a misreading.
     """
+    _check_for_countdown(column)
     periods = _periods(column, decimal)
     if periods and periods.as_written and periods.start is None and not holes:
         _check_numbers(column, list(periods.places), periods.unit)
     if periods and headings.says(f"{column.heading} {column.cells[0]}", headings.BACKWARDS):
         return Periods([-abs(place) for place in periods.places], periods.unit)
     return periods
+
+
+def _check_for_countdown(column: Column) -> None:
+    """T-3 is three periods before a release. W-3 may be so too, or the third week."""
+    found = [re.fullmatch(r"([a-z]) ?([-+]) ?(\d{1,3})", cell.lower()) for cell in column.cells]
+    signed = [match for match in found if match]
+    if len(signed) > 1 and (
+        signed[0][1] == "t"
+        or len({match[2] for match in signed}) > 1
+        or int(signed[0][3]) > int(signed[-1][3])
+    ):
+        raise column.error(None, f"may count down or up; {_IN_FILE_ORDER}")
 
 
 def _periods(column: Column, decimal: str | None) -> Periods | None:

@@ -41,11 +41,7 @@ class Forecast(NamedTuple):
     intensity: Estimate | None
     reliability: Estimate | None
     time_to_target: Estimate | None
-
-    @property
-    def mean_time_to_failure(self) -> Estimate | None:
-        """Were the present intensity to last. Where faults may run out, no other mean is finite."""
-        return self.intensity and self.intensity.mapped(lambda x: 1 / x if x else math.inf)
+    mean_time_to_failure: Estimate | None
 
 
 def likelihood_drop(confidence: float) -> float:
@@ -103,4 +99,5 @@ def spanning(best: Forecast, rivals: Sequence[Forecast]) -> Forecast:
 def constant_forecast(data: FailureData, question: Question, dispersion: float = 1.0) -> Forecast:
     """Failures that come in bursts are counted as that many fewer, over that much less time."""
     rate = Estimate(*constant_rate(data, question.confidence, dispersion))
-    return Forecast(None, rate, rate.mapped(lambda x: math.exp(-x * question.mission)), None)
+    reliability = rate.mapped(lambda x: math.exp(-x * question.mission))
+    return Forecast(None, rate, reliability, None, rate.mapped(lambda x: 1 / x if x else math.inf))

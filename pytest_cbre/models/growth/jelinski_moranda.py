@@ -59,6 +59,7 @@ class JelinskiMoranda(GrowthModel):
             intensity,
             np.exp(-intensity * mission),
             np.where(endless & (wait > 0), np.inf, wait),
+            1 / intensity,
         )
 
     def log_likelihood_of(self, shape: Shape, longer: FailureData) -> float:

@@ -50,11 +50,15 @@ class Gaps:
         value at the last failure can be many times the rate at which failures come, and compares
         with no other model's. So the hazard is averaged over the mission. A mission of many gaps
         would average it down to nothing, so the average stops at _LONGEST_WAIT.
+
+        The mean gap must not depend on the mission, and psi / (alpha - 1) rests on rare huge gaps
+        or is endless. So it is that of a constant rate which takes as long to that same hazard.
         """
         power, following = self.power, self.n + 1
         scale = beta0 + beta1 * following**power + self.failure_free
         hazard, per_scale = alpha * np.log1p(mission / scale), np.expm1(_LONGEST_WAIT / alpha)
-        intensity = np.maximum(hazard / mission, _LONGEST_WAIT / (scale * per_scale))
+        gap = scale * per_scale / _LONGEST_WAIT
+        intensity = np.maximum(hazard / mission, 1 / gap)
         wanted = np.maximum(
             mission / np.expm1(target * mission / alpha), _LONGEST_WAIT / (target * per_scale)
         )
@@ -68,6 +72,7 @@ class Gaps:
             intensity,
             np.exp(-hazard),
             np.where(intensity <= target, 0.0, wait),
+            gap,
         )
 
 

@@ -30,6 +30,7 @@ class Outlook(NamedTuple):
     intensity: Floats
     reliability: Floats  # over the mission
     time_to_target: Floats
+    mean_gap: Floats  # were the intensity to last; where faults run out, no other mean is finite
 
 
 class GrowthModel(ABC):

@@ -91,11 +91,13 @@ class Nhpp(GrowthModel):
         totals, endless = volumes / curve.found(0.0), self.family.is_endless(shapes)
         log_wait = _log_time_of_slope(curve, np.log(target * end / totals))
         never = (log_wait >= _LOG_NEVER) | (endless & (log_wait > _LOG_NEVER / 2))
+        intensity = totals * np.exp(curve.log_slope(0.0)) / end
         return Outlook(
             np.where(endless, np.inf, totals * curve.left(0.0)),
-            totals * np.exp(curve.log_slope(0.0)) / end,
+            intensity,
             np.exp(-totals * curve.between(0.0, math.log1p(mission / end))),
             np.where(never, np.inf, end * np.expm1(log_wait)),
+            1 / intensity,
         )
 
     def log_likelihood_of(self, shape: Shape, longer: FailureData) -> float:

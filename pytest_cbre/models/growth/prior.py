@@ -61,9 +61,9 @@ class Posterior:
     def forecast(self, question: Question) -> Forecast:
         """Medians and credible intervals; for reliability the mean, which is the prediction."""
         outlook = self._gaps.outlook(*self._draws, question.mission, question.target)
-        _, intensity, reliability, wait = (self._estimate(x, question.confidence) for x in outlook)
+        _, rate, reliability, *times = (self._estimate(x, question.confidence) for x in outlook)
         predicted = float((outlook.reliability * self._weights).sum())
-        return Forecast(None, intensity, reliability._replace(value=min(predicted, 1.0)), wait)
+        return Forecast(None, rate, reliability._replace(value=min(predicted, 1.0)), *times)
 
     def _estimate(self, draws: Floats, confidence: float) -> Estimate:
         order = np.argsort(draws)

@@ -69,8 +69,7 @@ def _model(model: FittedModel) -> dict[str, Any]:
 
 
 def _forecast(forecast: Forecast) -> dict[str, Any]:
-    figures = {**forecast._asdict(), "mean_time_to_failure": forecast.mean_time_to_failure}
-    return {name: value and _estimate(value) for name, value in figures.items()}
+    return {name: value and _estimate(value) for name, value in forecast._asdict().items()}
 
 
 def _estimate(estimate: Estimate) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from pytest_cbre.reports.sections import Section
 from pytest_cbre.text import counted, listing
 
 NO_LIMIT = "no limit"
+_CLUSTERED = 1.5  # times the lasting rate, from which that of the mission needs a word
 
 
 def figure(value: float, rounding: Callable[[float], int] = round, digits: int = 3) -> str:
@@ -142,13 +143,13 @@ def _interval_heading(growth: Growth) -> str:
 def forecast_table(growth: Growth, forecast: Forecast) -> Section:
     """The name, estimate and interval of each figure."""
     unit, question = growth.data.unit, growth.question
-    left, intensity, reliability, wait = forecast
+    left, intensity, reliability, wait, gap = forecast
     rows = []
     if left:
         rows.append(["Faults left", figure(left.value), span(left)])
     if intensity:
         rows.append([f"Failures per {_singular(unit)}", figure(intensity.value), span(intensity)])
-    if gap := forecast.mean_time_to_failure:
+    if gap:
         rows.append([f"Mean {unit or 'time'} to next failure", figure(gap.value), span(gap)])
     if reliability:
         # A known failure that goes on failing is no event in a project's history.
@@ -159,6 +160,12 @@ def forecast_table(growth: Growth, forecast: Forecast) -> Section:
         name = f"More {unit or 'time'} to reach intensity {question.target:g}"
         rows.append([name, figure(wait.value), span(wait)])
     after = []
+    if intensity and gap and _CLUSTERED < intensity.value * gap.value < math.inf:
+        after.append(
+            "The risk is highest just after a failure, so that rate holds only for the mission. "
+            f"Over a longer time, expect about {figure(1 / gap.value, digits=2)} per "
+            f"{_singular(unit)}."
+        )
     if forecast is growth.answer and (recent := growth.check.recent) and not recent.surprising:
         after.append(f"For comparison, {_lately(growth)}.")
     if growth.options.target and not wait:
@@ -232,11 +239,6 @@ def notes(growth: Growth) -> list[str]:
         said.append(
             f"Failures come in bursts, with {growth.trend.dispersion:.1f} times the variance that "
             "the best curve expects; p and the intervals allow for that."
-        )
-    if growth.basis.startswith("littlewood-verrall"):
-        said.append(
-            f"Under {growth.basis} the risk is highest just after a failure, so the failure rate "
-            "is an average over the mission."
         )
     if growth.models and (options.reduction, options.detection) != (1, 1):
         said.append(f"Faults left assume B = {options.reduction:g} and K = {options.detection:g}.")

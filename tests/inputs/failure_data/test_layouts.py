@@ -39,6 +39,11 @@ def table(read):
         "hour,bugs|23:00,9|00:00,5|01:00,6",
         "from,to,failures|100,101,9|101,102,5|102,103,6",
         "start,end,failures|11,11,9|12,12,5|13,13,6",
+        "weeks to release,bugs|3,9|2,5|1,6",
+        "week,bugs|W-1,9|W-2,5|W-3,6",
+        "week,bugs|**W1**,9|**W2**,5|**W3**,6|**Total**,20",
+        "release,release date,bugs|fox,2024-06-01,6|elk,2024-02-01,5|owl,2024-01-01,9",
+        '{"3": 6, "2": 5, "1": 9}',
         "T,FC,E|1,9,40|2,5,10|3,6,35",
     ],
 )
@@ -52,6 +57,7 @@ def test_layouts_of_the_same_counts(table, text):
     [
         ("E,FC|40,9|10,5|35,1", {"time_column": "E"}, [40, 50, 85]),
         ("week,hours,failures|3,10,6|2,35,5|1,40,9", {}, [40, 75, 85]),
+        ("KW;Teststunden;Fehler|1;40;9|2;10;5|3;35;6", {}, [40, 50, 85]),
         ("week,bugs|45292,9|45299,5|45306,6", {}, [7, 14, 21]),
         ("week,bugs|Jan 22-28,9|Jan 15-21,5|Jan 8-14,6", {}, [7, 14, 21]),
         ("month,bugs|2024-01,9|2024-02,5|2024-03,6", {}, [31, 60, 91]),
@@ -103,6 +109,16 @@ def test_times(table, text, options, times):
             {"column": "influx", "kind": "counts"},
             [1, 2],
         ),
+        ("week,bugs|T-3,9|T-2,5|T-1,6", "count down or up", {"time_kind": "labels"}, [1, 2, 3]),
+        ("week,bugs|W-3,9|W-2,5|W-1,6", "count down or up", {"time_kind": "labels"}, [1, 2, 3]),
+        ("age (weeks),bugs|1,9|2,5|3,6", "age of the system", {"time_kind": "ends"}, [1, 2, 3]),
+        (
+            "phase,bugs|a,9|b,5|c,6|d,1|e,0|All,21|Each,4",
+            "'21' looks like a total",
+            {"kind": "counts"},
+            [1, 2, 3, 4, 5, 6, 7],
+        ),
+        ("week,P1,P2,total bugs|1,1,2,3|2,2,3,5", "sum of its row", {"kind": "counts"}, [1, 2]),
         ("weeks,bugs|23,9|24,5|25,6", "--start", {"start": "22"}, [1, 2, 3]),
         (
             "component,bugs|ui,9|db,5|api,6",
@@ -186,6 +202,7 @@ def test_several_engines_are_refused_by_name_and_one_is_read_to_its_end(table):
     ("text", "said"),
     [
         ("sprint,bugs|Sprint 2,1|Sprint 1,9", "order of column 'sprint' (Sprint 1 to Sprint 2)"),
+        ("week,requests,errors|1,900,9|2,100,1", "changes in column 'requests' are not allowed"),
         ("phase,bugs|beta,1|alpha,9", "order of the file (beta to alpha)"),
         ("created|13/02/2024|01/03/2024", "from 13 Feb 2024 to 1 Mar 2024"),
         ("created,Issue Type|2024-01-01,Bug|2024-01-04,Story", "'Issue Type' has 'story'"),

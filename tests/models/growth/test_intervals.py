@@ -38,6 +38,7 @@ def test_goel_okumoto_forecasts_match_their_closed_forms():
     a, b = fit.parameters.values()
     left = a * math.exp(-b * data.end)
     expected = [left, b * left, math.exp(left * math.expm1(-5 * b)), math.log(b * left / 0.002) / b]
+    expected.append(1 / (b * left))
     assert [figure.value for figure in forecast(fit, QUESTION)] == pytest.approx(expected)
 
 
@@ -148,6 +149,9 @@ def test_littlewood_verralls_rate_is_near_that_at_which_failures_come(alpha):
     data = FailureData.from_gaps(gaps)
     found = forecast(fit_model("littlewood-verrall", data), Question(0.9, data.end / 100, 1e-9))
     assert 0.5 < found.intensity.value * gaps[-100:].mean() < 2
+    brief = forecast(fit_model("littlewood-verrall", data), Question(0.9, 1e-3, 1e-9))
+    assert brief.mean_time_to_failure == found.mean_time_to_failure
+    assert 0.5 < brief.mean_time_to_failure.value / gaps[-100:].mean() < 2.5
     drawn = fit_model("littlewood-verrall", data).mean_failures(np.array([data.end]))
     assert drawn[0] == pytest.approx(300, rel=0.1)
 
@@ -159,4 +163,5 @@ def test_every_models_rate_agrees_with_its_reliability(name):
     found = forecast(fit_model(name, data), Question(0.9, mission, 1e-9))
     rate = -math.log(found.reliability.value) / mission
     assert found.intensity.value == pytest.approx(rate, rel=0.03)
-    assert found.mean_time_to_failure.value == pytest.approx(1 / rate, rel=0.03)
+    if not name.startswith("littlewood-verrall"):
+        assert found.mean_time_to_failure.value == pytest.approx(1 / rate, rel=0.03)

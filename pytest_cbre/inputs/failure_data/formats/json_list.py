@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pytest_cbre.errors import CbreError
-from pytest_cbre.inputs.failure_data.column import Column, Origin
+from pytest_cbre.inputs.failure_data.column import Column, Origin, is_value
 from pytest_cbre.inputs.failure_data.formats.table import (
     MAX_CELLS,
     MAX_COLUMNS,
@@ -89,6 +89,8 @@ def _items(file: str, document: Any, alone: bool) -> list[Any]:
     inner = {key: value for key, value in document.items() if isinstance(value, list | dict)}
     if wrapper := next((key for key in _WRAPPERS if key in inner), None):
         return _items(file, inner[wrapper], alone)
+    if alone and not inner and len(document) > 1 and all(map(is_value, document)):
+        return [{"period": key, "count": value} for key, value in document.items()]
     if not alone or not inner or any("creat" in key.lower() for key in document):
         return [document]
     lists = {key: value for key, value in inner.items() if isinstance(value, list)}

@@ -47,6 +47,8 @@ def _tidy(cell: str) -> str:
     if not cell.isascii():
         cell = re.sub("[\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFKC", cell))
     cell = cell.strip()
+    if len(cell) > 4 and cell.startswith("**") and cell.endswith("**"):  # bold, in Markdown
+        return cell[2:-2]
     # Exporters write ="..." or a leading apostrophe to keep a spreadsheet from converting a value.
     if cell.startswith(('="', "'")) and is_value(inner := cell.strip("='\"")):
         return inner
