@@ -167,6 +167,7 @@ class Run:
     shared_components: list[str] = field(default_factory=list)  # ran in wider-scoped fixtures
     shared_functions: list[str] = field(default_factory=list)
     collection_functions: list[str] = field(default_factory=list)  # ran as tests were imported
+    set_up_functions: list[str] = field(default_factory=list)  # may have, or in hooks, untraced
     shared_elsewhere: list[str] = field(default_factory=list)  # format 1: ran in their children
     changed_functions: list[str] | None = None  # since the git ref, if one was given
     without_functions: list[str] = field(default_factory=list)  # components with nothing to enter

@@ -157,10 +157,14 @@ def test_the_place_of_the_checkout_and_an_installed_copy_do_not_matter(shop, tmp
 
 def test_the_cache_spares_parsing_and_holds_only_what_is_in_use(shop, monkeypatch):
     components = shop.discover()
-    cold = survey_code(components, shop.root, {})
-    assert survey_code(components, shop.root, dict.fromkeys(cold.cache, "[damaged")) == cold
+
+    def survey(cache):
+        return survey_code(components, shop.root, cache)._replace(graph=None)
+
+    cold = survey({})
+    assert survey(dict.fromkeys(cold.cache, "[damaged")) == cold
     monkeypatch.setattr("pytest_cbre.evidence.fingerprints.project.read_facts", None)
-    assert survey_code(components, shop.root, {**cold.cache, "old": "entry"}) == cold
+    assert survey({**cold.cache, "old": "entry"}) == cold
 
 
 def test_every_python_gives_the_same_hash():

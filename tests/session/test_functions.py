@@ -140,6 +140,58 @@ def test_demands_that_used_a_cached_result_are_retired_with_it(suite, source):
     assert survivors(suite, source, "a.get()") == 0
 
 
+BEFORE_THE_TESTS = {
+    "constant": ("test_a.py", "PRICE = a.price()"),
+    "parameter": ("test_a.py", "@pytest.mark.parametrize('p', [a.price()])\ndef test_p(p): pass"),
+    "class": ("test_a.py", "class TestIt:\n  price = a.Till().total"),
+    "helper": ("test_a.py", "from helpers import make\nif True:\n  PRICE = make()"),
+    "conftest": ("conftest.py", "cost = a.price\nPRICE = cost()"),
+    "hook": ("conftest.py", "def pytest_configure():\n  import helpers\n  helpers.make()"),
+    "import": ("conftest.py", "import priced"),
+    "singleton": ("conftest.py", "a.SHELF.fill()"),
+}
+CLASSES = """
+class Till:
+    @property
+    def total(self): return price()
+class Shelf:
+    def fill(self): return price()
+SHELF = Shelf()
+"""
+
+
+def survivors_of_set_up(suite, file, text, *options):
+    suite.write("shop/a.py", PAIR + CLASSES)
+    suite.write("helpers.py", "from shop.a import price as cost\ndef make(): return cost()")
+    suite.write("priced.py", "import shop.a\nPRICE = shop.a.price()")
+    suite.tests("", "test_a.py")
+    suite.tests(text, file)
+    with (suite.path / "test_a.py").open("a") as tests:
+        tests.write("\ndef test_other(): a.other()")
+    suite.passing(1, "b.call()", "test_b.py")
+    suite.pytest("--cbre-report=", *options)
+    suite.write("shop/a.py", PAIR.replace("100", "101") + CLASSES)
+    report = suite.report("--cbre-append", "test_b.py")
+    return report["demands"]["total"] - 1, list(report["retired"])
+
+
+@pytest.mark.parametrize(
+    ("place", "tracer"),
+    [*((place, "python") for place in BEFORE_THE_TESTS), ("parameter", "auto"), ("hook", "auto")],
+)
+def test_a_change_to_what_ran_before_the_tests_retires_them(suite, place, tracer):
+    found = survivors_of_set_up(suite, *BEFORE_THE_TESTS[place], f"--cbre-tracer={tracer}")
+    assert found == (0, ["code that runs before the tests changed (shop.a:price)"])
+
+
+def test_a_function_that_the_suite_only_names_did_not_run_before_the_tests(suite):
+    text = (
+        "CASES = [pytest.param(a.price)]\ndef unused(): a.price()\n"
+        "@pytest.fixture\ndef till(): return a.Till()"
+    )
+    assert survivors_of_set_up(suite, "test_a.py", text, "--cbre-tracer=python") == (1, [])
+
+
 def test_a_stateful_component_changes_as_a_whole(suite):
     suite.write("cbre.toml", "[components]\n'shop.a' = { stateful = true }")
     assert survivors(suite, "", "a.other() if n else a.price()") == 0

@@ -16,6 +16,7 @@ _CONSTRUCTORS = ("__new__", "__init__", "__post_init__", "__set_name__")
 _CALLED_ONLY_BY_NAME = ("__call__", "__repr__")
 # Only the first demand enters a cached function, yet the later ones depend on it too.
 _CACHES = ("cache", "lru_cache")
+_OUTSIDE = "<outside>"  # stands for all modules that are not the project's
 
 
 Functions = set[tuple[str, str]]  # the module and qualified name of each
@@ -26,7 +27,7 @@ class CallGraph:
 
     def __init__(self, modules: Sequence[tuple[str, FileFacts]]) -> None:
         self._modules = modules
-        packages = {module.partition(".")[0] for module, _ in modules} | {""}
+        self._packages = {module.partition(".")[0] for module, _ in modules} | {""}
         self._functions: dict[tuple[str, str], list[FunctionFacts]] = defaultdict(list)
         self._methods: dict[tuple[str, str], list[FunctionFacts]] = defaultdict(list)
         self._bases: dict[tuple[str, str], list[str]] = defaultdict(list)
@@ -44,11 +45,7 @@ class CallGraph:
                 self._bases[module, _last(qualname)] += bases
             for name, targets in facts.aliases.items():
                 self._aliases[module, name] += targets
-            for local, origin, name in facts.imports:
-                if origin.partition(".")[0] in packages:
-                    self._imports[module, local].add(name)
-                    if name not in ("", local):
-                        self._homes[local].add(module)
+            self._note_imports(module, facts.imports)
         for module, name in (*self._functions, *self._bases, *self._aliases):
             self._homes[name].add(module)
 
@@ -62,6 +59,14 @@ class CallGraph:
         """Those that importing calls by name. In doubt, a function is not among them."""
         return self._from_import(cautious=False)
 
+    def called_from_outside(self, calls: Iterable[str], imports: Iterable[list[str]]) -> Functions:
+        """What other code's calls may reach, beyond ``run_unseen``."""
+        self._note_imports(_OUTSIDE, imports)
+        # The calls may be to methods of objects that importing made.
+        unseen = set(self.run_unseen())
+        self._call(_OUTSIDE, calls)
+        return self._finish() - unseen
+
     def behind_caches(self) -> Functions:
         """Those that keep results for later, and all that they call or wrap."""
         self._begin(cautious=True)
@@ -73,6 +78,13 @@ class CallGraph:
                 ):
                     self._run(module, function)
         return self._finish()
+
+    def _note_imports(self, module: str, imports: Iterable[list[str]]) -> None:
+        for local, origin, name in imports:
+            if origin.partition(".")[0] in self._packages:
+                self._imports[module, local].add(name)
+                if name not in ("", local):
+                    self._homes[local].add(module)
 
     def _from_import(self, *, cautious: bool) -> Functions:
         self._begin(cautious=cautious)

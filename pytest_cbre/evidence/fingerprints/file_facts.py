@@ -103,7 +103,7 @@ def read_facts(source: bytes, hasher: SyntaxHasher) -> FileFacts:
         sorted(at_import.calls),
         bases,
         _aliases(tree),
-        [row for statement in at_import.imports for row in _imported(statement)],
+        [row for statement in at_import.imports for row in import_rows(statement)],
         unversioned,
         digest(sorted(signatures)) if signatures else "",
     )
@@ -184,13 +184,13 @@ def _bound(statement: ast.AST) -> list[str]:
     if isinstance(statement, Function | ast.ClassDef):
         return [statement.name]
     if isinstance(statement, ast.Import | ast.ImportFrom):
-        return [row[0] for row in _imported(statement)]
+        return [row[0] for row in import_rows(statement)]
     targets = getattr(statement, "targets", None) or [getattr(statement, "target", None)]
     nodes = [node for target in targets if target for node in ast.walk(target)]
     return [node.id for node in nodes if isinstance(node, ast.Name)]
 
 
-def _imported(statement: ast.Import | ast.ImportFrom) -> list[list[str]]:
+def import_rows(statement: ast.Import | ast.ImportFrom) -> list[list[str]]:
     if isinstance(statement, ast.Import):
         return [[a.asname or a.name.partition(".")[0], a.name, ""] for a in statement.names]
     module = "." * statement.level + (statement.module or "")

@@ -21,7 +21,7 @@ from pytest_cbre.evidence.fingerprints.functions import number_functions
 from pytest_cbre.evidence.fingerprints.syntax import PARSER, SyntaxHasher, digest
 from pytest_cbre.evidence.records import Fingerprints, FunctionInfo
 
-_VERSION = b"5"  # raise it whenever the same file would get other facts
+_VERSION = b"6"  # raise it whenever the same file would get other facts
 
 # Marks in the hashes of whole files
 NO_FUNCTIONS = "-"
@@ -37,6 +37,7 @@ class Survey(NamedTuple):
     source_files: dict[str, str]
     stale_copies: dict[str, str]  # installed files that differ from the checkout's, with its name
     unparsed: list[str]
+    graph: CallGraph
 
 
 def survey_code(components: ComponentMap, root: Path, cache: Mapping[str, str]) -> Survey:
@@ -54,6 +55,7 @@ def survey_code(components: ComponentMap, root: Path, cache: Mapping[str, str]) 
             _source_files(root, by_path),
             _stale_copies(root, components.files, by_path),
             sorted(filter(None, broken)),
+            graph,
         )
 
 

@@ -21,6 +21,7 @@ from pytest_cbre.evidence.fingerprints.project import collector_paused
 from pytest_cbre.evidence.fingerprints.suite_facts import (
     ALWAYS,
     DOCTESTS,
+    OUTSIDE_TESTS,
     Piece,
     SuiteFacts,
     read_suite_facts,
@@ -28,7 +29,7 @@ from pytest_cbre.evidence.fingerprints.suite_facts import (
 from pytest_cbre.evidence.fingerprints.syntax import PARSER, SyntaxHasher, digest
 from pytest_cbre.evidence.records import function_of
 
-_VERSION = b"suite 2"  # raise it whenever the same file would get other facts
+_VERSION = b"suite 3"  # raise it whenever the same file would get other facts
 
 Name = tuple[str, str]  # a file, and a name that it may bind
 
@@ -95,6 +96,30 @@ class SuiteCode:
         """Each with a hash of its code."""
         names = {path: own_path(path, self._root) for path in sorted(self._facts)}
         return {name: self.file_digest(path) for path, name in names.items() if name}
+
+    def calls_outside_tests(self, *, but_collection: bool) -> tuple[set[str], list[list[str]]]:
+        """What importing the suite and its hooks may call, and the imports that explain the names.
+
+        ``but_collection`` leaves out the test modules, and keeps what pytest loads before them.
+        """
+        lists = (providers[but_collection:] for providers, _, _ in self._surroundings.values())
+        files = dict.fromkeys(path for providers in lists for path in providers)
+        unread, imports = list(files), []
+        while unread:
+            path = unread.pop()
+            imports += self._facts_of(path).imports
+            for _, origin, member in self._facts_of(path).imports:
+                found = {self._module(path, origin), *self._whole_modules(path, origin, member)}
+                new = [module for module in found if module and module not in files]
+                files |= dict.fromkeys(new)
+                unread += new
+        waiting, reached = [(path, OUTSIDE_TESTS) for path in files], set()
+        while waiting:
+            if (name := waiting.pop()) not in reached and name[1] != ALWAYS:
+                reached.add(name)
+                waiting += self._links_from(name)
+        pieces = (piece for name in reached for piece in self._pieces(name))
+        return {call for piece in pieces for call in piece.calls}, imports
 
     def _located(self, file: str) -> str | None:
         """pytest names a test outside its rootdir from the argument that led to it."""

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import ast
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from pytest_cbre.components.outline import Function, parse
+from pytest_cbre.evidence.fingerprints.file_facts import import_rows
 from pytest_cbre.evidence.fingerprints.syntax import (
     SyntaxHasher,
     Uses,
@@ -20,6 +21,7 @@ from pytest_cbre.evidence.fingerprints.versions import is_version
 
 ALWAYS = ""  # the name of what takes effect without being asked for
 DOCTESTS = ">>>"
+OUTSIDE_TESTS = "<outside>"  # what importing the file calls, and its hooks; it has no hash
 
 # pytest looks for these by itself.
 _FOUND_BY_PYTEST = (
@@ -43,6 +45,7 @@ class Piece(NamedTuple):
     names: list[str]  # all that it mentions: variables, attributes and parameters alike
     fixtures: list[str]  # the names by which it may ask for one: parameters and strings
     imports: list[list[str]]  # module (with dots if relative), and the name there if any
+    calls: Sequence[str] = ()
 
 
 class SuiteFacts(NamedTuple):
@@ -51,25 +54,27 @@ class SuiteFacts(NamedTuple):
     pieces: dict[str, list[Piece]]
     starred: list[str]  # the modules of ``from module import *``
     plugins: list[str]  # those of ``pytest_plugins``
+    imports: list[list[str]]  # all in the file: local name, module, name there
 
     def to_json(self) -> str:
         return json.dumps(self, separators=(",", ":"))
 
     @classmethod
     def from_json(cls, text: str) -> SuiteFacts:
-        pieces, starred, plugins = json.loads(text)
+        pieces, *rest = json.loads(text)
         by_name = {name: [Piece(*piece) for piece in pieces[name]] for name in pieces}
-        return cls(by_name, starred, plugins)
+        return cls(by_name, *rest)
 
 
 def read_suite_facts(source: bytes, hasher: SyntaxHasher, *, is_python: bool) -> SuiteFacts:
     tree = parse(source) if is_python else None
     if tree is None:
         whole = Piece(digest([source.replace(b"\r\n", b"\n").hex()]), [], [], [])
-        return SuiteFacts({ALWAYS: [whole]}, [], [])
+        return SuiteFacts({ALWAYS: [whole]}, [], [], [])
     cutter = _Cutter(hasher)
     if b">>>" in source:
         cutter.add([DOCTESTS], Piece(digest(_examples(tree)), [], [], []))
+    cutter.note_work_outside_tests(tree)
     cutter.cut(tree.body)
     return cutter.facts
 
@@ -79,12 +84,19 @@ class _Cutter:
 
     def __init__(self, hasher: SyntaxHasher) -> None:
         self._hasher = hasher
-        self.facts = SuiteFacts({}, [], [])
+        self.facts = SuiteFacts({}, [], [], [])
 
     def add(self, names: Iterable[str], piece: Piece) -> None:
         for name in names:
             key = ALWAYS if name.startswith(_FOUND_BY_PYTEST) else name
             self.facts.pieces.setdefault(key, []).append(piece)
+
+    def note_work_outside_tests(self, tree: ast.Module) -> None:
+        uses = Uses()
+        self._hasher.words(list(_outside_tests(tree)), uses)
+        names = {name for call in uses.calls for name in call.split(".")}
+        origins = [origin for statement in uses.imports for origin in _origins(statement)]
+        self.add([OUTSIDE_TESTS], Piece("", sorted(names - {""}), [], origins, sorted(uses.calls)))
 
     def cut(self, statements: Iterable[ast.stmt]) -> None:
         for statement in statements:
@@ -108,6 +120,7 @@ class _Cutter:
                 self._cut_other(statement)
 
     def _cut_import(self, statement: ast.Import | ast.ImportFrom) -> None:
+        self.facts.imports.extend(import_rows(statement))
         for alias, origin in zip(statement.names, _origins(statement), strict=True):
             if alias.name == "*":
                 self.facts.starred.append(origin[0])
@@ -143,12 +156,31 @@ class _Cutter:
         # The hasher spells a string ''text'.
         fixtures = {word[2:-1] for word in distinct if word.startswith("''")}
         fixtures.update(_parameters(node))
+        self.facts.imports.extend(row for each in uses.imports for row in import_rows(each))
+        if isinstance(node, ast.Assign):  # calling the variable calls its value
+            uses.calls.add(callee(node.value))
+        is_test = isinstance(node, Function) and not node.name
         return Piece(
             digest(words),
             sorted(filter(str.isidentifier, distinct)),
             sorted(filter(str.isidentifier, fixtures)),
             [origin for statement in uses.imports for origin in _origins(statement)],
+            [] if is_test else sorted(uses.calls),
         )
+
+
+def _outside_tests(node: ast.AST) -> Iterator[ast.AST]:
+    """The expressions that importing a file works out, and its hooks."""
+    if isinstance(node, Function | ast.ClassDef):
+        yield from (ast.Call(decorator, [], []) for decorator in node.decorator_list)
+    if isinstance(node, Function):
+        yield node if node.name.startswith("pytest_") else node.args
+    elif isinstance(node, ast.ClassDef):
+        yield from (inner for statement in node.body for inner in _outside_tests(statement))
+    elif not isinstance(node, ast.stmt) or not is_main_guard(node):
+        for child in ast.iter_child_nodes(node):
+            is_block = isinstance(child, ast.stmt | ast.ExceptHandler | ast.match_case)
+            yield from _outside_tests(child) if is_block else [child]
 
 
 def _only_skips(decorator: ast.expr) -> bool:

@@ -22,7 +22,7 @@ _MAY_BE_ASSIGNED_TO = (ast.Attribute, ast.Subscript)
 _ONLY_KEEP_ARGUMENTS = frozenset(
     """
     NewType TypeVar add append cast classmethod connect defaultdict field getattr hasattr insert
-    isinstance issubclass partial partialmethod path property register setattr setdefault
+    isinstance issubclass param partial partialmethod path property register setattr setdefault
     staticmethod super update_wrapper wraps
     """.split()  # noqa: SIM905
 )

@@ -28,7 +28,7 @@ class VerdictKeys:
     @cached_property
     def all_code(self) -> str:
         components = sorted(self._run.fingerprints.components.items())
-        return digest([self._background, *map(" ".join, components)])
+        return digest([self._common, *map(" ".join, components)])
 
     def _entered_by(self, demand: Demand) -> str:
         trace = demand.trace
@@ -43,10 +43,14 @@ class VerdictKeys:
 
     @cached_property
     def _background(self) -> str:
-        run, hashes = self._run, self._run.fingerprints
-        shared = [hashes.functions[name] for name in run.shared_functions]
-        data = map(" ".join, sorted((run.depends_on or {}).items()))
-        return digest([_METHOD, hashes.unplaced, *shared, *data])
+        run, hashes = self._run, self._run.fingerprints.functions
+        outside = {*run.shared_functions, *run.collection_functions, *run.set_up_functions}
+        return digest([self._common, *(hashes[name] for name in sorted(outside))])
+
+    @cached_property
+    def _common(self) -> str:
+        data = map(" ".join, sorted((self._run.depends_on or {}).items()))
+        return digest([_METHOD, self._run.fingerprints.unplaced, *data])
 
     @cached_property
     def _described(self) -> list[str]:

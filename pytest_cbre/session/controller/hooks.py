@@ -44,7 +44,7 @@ class Controller:
         self._prepared = prepared
         self._coverage = coverage
         prepared.run.tracer = probe.tracer.name
-        self._ledger = Ledger(config, prepared.run, prepared.suite_code)
+        self._ledger = Ledger(config, prepared.run, prepared.suite_code, prepared.graph)
         self._conclusion = Conclusion()
         self._has_begun = False
 

@@ -8,6 +8,7 @@ import pytest
 
 from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.evidence import records
+from pytest_cbre.evidence.fingerprints.call_graph import CallGraph
 from pytest_cbre.evidence.fingerprints.suite_code import SuiteCode
 from pytest_cbre.evidence.records import Demand, Run
 from pytest_cbre.session.collection import Collected
@@ -23,7 +24,10 @@ STOPPED = "the session was stopped"
 class Ledger:
     """Fills in a run from the tests' reports, and notes the tests that never gave one."""
 
-    def __init__(self, config: pytest.Config, run: Run, suite_code: SuiteCode) -> None:
+    def __init__(
+        self, config: pytest.Config, run: Run, suite_code: SuiteCode, graph: CallGraph
+    ) -> None:
+        self._graph = graph
         self._suite_code = suite_code
         self._config = config
         self._run = run
@@ -35,6 +39,7 @@ class Ledger:
         self._shared_components: set[int] = set()
         self._shared_functions: set[int] = set()
         self._collection_functions: set[int] = set()
+        self._collection_is_traced = False
         self._inline_tests: set[int] = set()
 
     def expect(self, nodeids: Iterable[str]) -> None:
@@ -74,6 +79,7 @@ class Ledger:
         run.demands += [restored(flat, test, self._traces) for flat in message["demands"]]
         self._shared_components.update(message.get("shared_components", ()))
         self._collection_functions.update(message.get("collection_functions", ()))
+        self._collection_is_traced |= "collection_functions" in message
         self._inline_tests.update(message.get("inline_tests", ()))
         self._shared_functions.update(message.get("shared_functions", ()))
         run.warnings += [note for note in message.get("notes", ()) if note not in run.warnings]
@@ -96,6 +102,7 @@ class Ledger:
         run.collected_paths = collected["collected_paths"]
         run.uncollected_paths += collected["uncollected_paths"]
         note_tests_not_run(run, self._suite_code, collected["files"])
+        self._note_calls_outside_tests()
         run.outside_files = self._suite_code.outside_files
         run.suite_files = self._suite_code.files_read()
         if "." not in run.collected_paths:
@@ -110,6 +117,14 @@ class Ledger:
         for number in self._inline_tests:
             functions[number] = functions[number]._replace(component=NO_COMPONENT)
         run.functions = functions
+
+    def _note_calls_outside_tests(self) -> None:
+        """Read from the source what no tracer saw."""
+        calls, imports = self._suite_code.calls_outside_tests(
+            but_collection=self._collection_is_traced
+        )
+        called = self._graph.called_from_outside(calls, imports) if calls else ()
+        self._run.set_up_functions = sorted(map(":".join, called))
 
     def _add_unseen_failures(self) -> None:
         """A crash leaves no demand, and a plugin may fail a report after we have read it."""

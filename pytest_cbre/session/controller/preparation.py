@@ -17,6 +17,7 @@ from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.database import check_writable
 from pytest_cbre.evidence.files import read_recordings
+from pytest_cbre.evidence.fingerprints.call_graph import CallGraph
 from pytest_cbre.evidence.fingerprints.depends_on import hash_files
 from pytest_cbre.evidence.fingerprints.project import survey_code
 from pytest_cbre.evidence.fingerprints.suite_code import SuiteCode
@@ -50,6 +51,7 @@ class Preparation:
     recordings: list[Run]
     fingerprint_cache: dict[str, str]
     suite_code: SuiteCode
+    graph: CallGraph
     junit: Path | None
     difference: Difference | None = None  # with --cbre-since
     notices: Sequence[str] = ()  # warnings to print even if no report is
@@ -126,6 +128,7 @@ def prepare(
         read_recordings(options.usage) if options.usage else [],
         survey.cache,
         suite_code,
+        survey.graph,
         junit and Path(os.path.expanduser(os.path.expandvars(junit))).absolute(),
         difference=difference,
         notices=notices,

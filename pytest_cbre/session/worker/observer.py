@@ -50,7 +50,7 @@ class Observer:
 
             self.call_log = calls.CallLog
         self._inline_tests: list[int] = []
-        self._collection_functions: list[int] = []
+        self._collection_functions: list[int] | None = None
         self._teardowns: dict[object, Callable[[], None]] = {}
 
     @pytest.hookimpl(tryfirst=True)
@@ -66,8 +66,9 @@ class Observer:
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_collection(self, session: pytest.Session) -> Generator[None, object, object]:
-        """What importing the tests calls is no evidence, but must not be reported as never run."""
-        # The other tracers' hook would slow every import, of whatever library, for this small gain.
+        """What importing the tests calls is no evidence, but any test may depend on it."""
+        # The other tracers' hook would slow every import, of whatever library. The controller then
+        # reads the calls from the source.
         is_free = self.probe.tracer.name == "monitoring"
         if not is_free or session.config.pluginmanager.has_plugin("dsession"):
             return (yield)
@@ -264,9 +265,9 @@ class Observer:
             message["notes"] = notes
         if self._inline_tests:
             message["inline_tests"], self._inline_tests = self._inline_tests, []
-        if self._collection_functions:
+        if self._collection_functions is not None:
             message["collection_functions"] = self._collection_functions
-            self._collection_functions = []
+            self._collection_functions = None
         if attempt.open_ended:
             message["open_ended"] = True
         return message

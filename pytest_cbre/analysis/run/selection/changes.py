@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.evidence import records
-from pytest_cbre.evidence.records import Demand, FunctionInfo, Run
+from pytest_cbre.evidence.records import Demand, Fingerprints, FunctionInfo, Run
 from pytest_cbre.text import listing
 
 
@@ -74,9 +74,7 @@ def changes_since(runs: Sequence[Run]) -> dict[str, CodeChange]:
 def code_change(run: Run, latest: Run) -> CodeChange:
     then, now = run.fingerprints, latest.fingerprints
     changed = {name for name in run.components if then.components[name] != now.components.get(name)}
-    shared = [
-        key for key in run.shared_functions if then.functions.get(key) != now.functions.get(key)
-    ]
+    shared = _edited(run.shared_functions, then, now)
     shared += sorted(changed.intersection(run.shared_elsewhere))
     unplaced = None
     same_but_version = then.unversioned is not None and then.unversioned == now.unversioned
@@ -87,6 +85,8 @@ def code_change(run: Run, latest: Run) -> CodeChange:
         unplaced = f"{listing(files, 2)} changed"
     elif shared:
         unplaced = f"code that runs in a shared fixture changed ({listing(shared, 2)})"
+    elif early := _edited({*run.collection_functions, *run.set_up_functions}, then, now):
+        unplaced = f"code that runs before the tests changed ({listing(early, 2)})"
     whole, functions = _narrowed(run, latest, changed) if changed else (changed, set())
     return CodeChange(
         run,
@@ -97,6 +97,10 @@ def code_change(run: Run, latest: Run) -> CodeChange:
         at_large=then.unplaced != now.unplaced
         or len({then.signatures, now.signatures} - {None}) > 1,
     )
+
+
+def _edited(functions: Iterable[str], then: Fingerprints, now: Fingerprints) -> list[str]:
+    return sorted(key for key in functions if then.functions.get(key) != now.functions.get(key))
 
 
 def _changed_files(run: Run, latest: Run) -> list[str]:
