@@ -35,7 +35,7 @@ class Subject(NamedTuple):
 SUBJECTS = {
     "sqlparse": Subject(RELEASES["sqlparse"], "0.4.0", 6),
     "mistune": Subject(RELEASES["mistune"], "3.0.0", 6),
-    "jinja2": Subject(RELEASES["jinja2"], "3.1.3", 10),
+    "jinja2": Subject(RELEASES["jinja2"], "3.1.4", 10),
     "marshmallow": Subject("4.4.0", "4.0.0", 8, "::test_invalid_datetime_deserialization["),
 }
 

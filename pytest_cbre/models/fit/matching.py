@@ -34,12 +34,20 @@ class Traces:
     weights: Floats
 
 
-def matched_weights(tests: Traces, residuals: Floats, use: Traces) -> Floats | None:
-    """New weights for the tests, with the same sum.
+@dataclass(frozen=True)
+class Match:
+    """New weights for the tests, with the same sum as their repeats."""
 
-    ``residuals`` are outcomes less the fit's chances. Unless like tests have like residuals,
-    matching would only add noise, and the answer is None.
-    """
+    weights: Floats
+    helps: bool  # else they would only add noise to an estimate
+
+    def worth(self, repeats: Floats) -> float:
+        """Kish's effective size: use rests on the few tests that are like it."""
+        return float(repeats.sum() ** 2 / np.sum(self.weights**2 / repeats))
+
+
+def match_tests(tests: Traces, residuals: Floats, use: Traces) -> Match:
+    """``residuals`` are outcomes less the fit's chances. It helps if like tests have like ones."""
     rows, repeats = systematic_sample(tests.weights, _MOST_TESTS)
     paths, shares = systematic_sample(use.weights / use.weights.sum(), _MOST_QUERIES)
     points, queries = _as_points(tests.counts.take_rows(rows), use.counts.take_rows(paths))
@@ -47,14 +55,14 @@ def matched_weights(tests: Traces, residuals: Floats, use: Traces) -> Floats | N
     sums = (points * np.random.default_rng(0).random(points.shape[1])).sum(axis=1)
     _, first, kind = np.unique(sums, return_index=True, return_inverse=True)
     points, sizes = points[first], add_up(kind, repeats, len(first))
-    if not _neighbours_agree(points, kind, repeats, residuals[rows]):
-        return None
     each = np.zeros(len(points))
     for block, nearest in _nearest(points, queries):
         each += (shares[block] / (nearest @ sizes)) @ nearest
     matched = add_up(rows, each[kind] * repeats, len(tests.weights)) * tests.weights.sum()
-    weights: Floats = _MATCHED_SHARE * matched + (1 - _MATCHED_SHARE) * tests.weights
-    return weights
+    return Match(
+        _MATCHED_SHARE * matched + (1 - _MATCHED_SHARE) * tests.weights,
+        helps=_neighbours_agree(points, kind, repeats, residuals[rows]),
+    )
 
 
 def _as_points(*tables: Sparse) -> list[Points]:

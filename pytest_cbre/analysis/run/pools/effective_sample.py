@@ -68,7 +68,9 @@ class _Stratum:
         """The stratum's own, and then one for each component that its use may enter."""
         weight, worth = self.weight, self._worth
         shares = self.pool.use.shares_at_most(self._shares, self._untested | (worth > 0))
-        charged = shares * self._failure_rates()
+        set_apart = self._path_weights * self._through_untested
+        charged = (shares - self.pool.use.paths.entered.column_sums(set_apart)).clip(0)
+        charged *= self._failure_rates()
         pfd = max(self._path_pfd(), float(charged.max()))
         if self.wiring_proven and not charged.any():
             charged = shares
@@ -112,11 +114,16 @@ class _Stratum:
     def untested_share(self) -> float:
         """The share of its use that enters a component, or a function, with no evidence."""
         entering = self._changed.untested_paths(self.repeats)
-        entering |= paths_through_untested_functions(self.pool)
+        entering |= self._through_untested
         if not self._untested.any() and not entering.any():
             return 0.0
         entering |= self.pool.use.paths.entered.dot(self._untested.astype(float)) > 0
         return self.pool.use.at_most(float(self._path_weights @ entering))
+
+    @cached_property
+    def _through_untested(self) -> Bools:
+        """The paths that enter an untested function. They count as failing, so only once."""
+        return paths_through_untested_functions(self.pool)
 
     @cached_property
     def _path_weights(self) -> Floats:
@@ -161,10 +168,8 @@ class _Stratum:
 
     def _system_demands(self) -> float:
         demands = np.inf if self.wiring_proven else float(self.repeats.sum())
-        if (matched := self.pool.fits.matched) is None:
-            return demands
-        # Kish's effective size: use rests on the few tests that are like it.
-        return min(demands, float(self.repeats.sum() ** 2 / np.sum(matched**2 / self.repeats)))
+        match = self.pool.fits.match
+        return min(demands, match.worth(self.repeats)) if match and match.helps else demands
 
     def _path_pfd(self) -> float:
         """The estimated pfd of its paths.
@@ -181,6 +186,7 @@ class _Stratum:
         for fit in {id(fit): fit for fit in judges}.values():  # they are often one and the same
             model = fits.paths_under(fit)
             pfds = -np.expm1(-fit.hazard[-1] - model.exposure.dot(fit.hazard[:-1]))
+            pfds[self._through_untested] = 0
             weights = model.weights * self.inside
             figures.append((float(weights @ pfds / weights.sum()), float(pfds[self.inside].max())))
         mean, worst_path = max(figures)

@@ -12,6 +12,7 @@ from pytest_cbre.analysis.run.pools.table import DemandTable
 from pytest_cbre.analysis.run.pools.use import Use
 from pytest_cbre.models.fit.censoring import completed_weights
 from pytest_cbre.models.fit.components import ComponentFit, fit_components
+from pytest_cbre.models.fit.matching import Match
 from pytest_cbre.models.fit.observations import Knowledge, Observations
 from pytest_cbre.models.numerics.sparse import Floats
 from pytest_cbre.models.paths import PathModel
@@ -55,8 +56,12 @@ class PoolFits:
         return self.system if np.isinf(self.plain.doi) else self._fit_for_use(np.inf)
 
     @cached_property
-    def matched(self) -> Floats | None:
+    def match(self) -> Match | None:
         return self.use.match(self.observations, self.plain)
+
+    @property
+    def matched(self) -> Floats | None:
+        return self.match.weights if self.match and self.match.helps else None
 
     @cached_property
     def weights(self) -> Floats | None:

@@ -6,7 +6,7 @@ There are three kinds, and all that differs between them is here.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from typing import ClassVar
@@ -17,7 +17,7 @@ from pytest_cbre.analysis.run.pools.table import NO_SUBDOMAIN, DemandTable
 from pytest_cbre.inputs.settings.values import Settings, Subdomain
 from pytest_cbre.models.bounds.binomial import upper_limit
 from pytest_cbre.models.fit.components import ComponentFit
-from pytest_cbre.models.fit.matching import Traces, matched_weights
+from pytest_cbre.models.fit.matching import Match, Traces, match_tests
 from pytest_cbre.models.fit.observations import Observations
 from pytest_cbre.models.numerics.sparse import Bools, Floats, Ints, add_up
 
@@ -68,8 +68,8 @@ class Use:
         """The share of use that enters each component."""
         return np.minimum(self.paths.entered.column_sums(self.path_weights), 1)
 
-    def match(self, seen: Observations, fit: ComponentFit) -> Floats | None:
-        """Repeats that make the tests look like the use, if that improves on the fit."""
+    def match(self, seen: Observations, fit: ComponentFit) -> Match | None:
+        """Repeats that make the tests look like the use, if some failed and the two may differ."""
         return None
 
     def weights_for_fit(self, matched: Floats | None) -> Floats | None:
@@ -128,17 +128,17 @@ class RecordedUse(Use):
     def risk_spent(self) -> float:
         return self.risk / 2
 
-    def match(self, seen: Observations, fit: ComponentFit) -> Floats | None:
+    def match(self, seen: Observations, fit: ComponentFit) -> Match | None:
         tested = self.tested
         if not ((tested.failed & tested.traced).any() and self.paths.traced.any()):
             return None
         hazards = seen.visits.capped(fit.doi).dot(fit.hazard[:-1]) + fit.hazard[-1]
-        weights = matched_weights(
+        match = match_tests(
             Traces(tested.step_counts(), tested.repeats * tested.traced),
             tested.failed + np.expm1(-hazards),
             Traces(self.paths.step_counts(), self.path_weights),
         )
-        return None if weights is None else np.where(tested.traced, weights, tested.repeats)
+        return replace(match, weights=np.where(tested.traced, match.weights, tested.repeats))
 
     def weights_for_fit(self, matched: Floats | None) -> Floats | None:
         if matched is None or not self._on_tested_code():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -51,11 +52,8 @@ def path_estimate(
     low, high = _interval(pool, parts, reliability_samples(pool, fit, what_if))
     reliability = at(model, parts)
     if pool.use.may_differ_from_tests:
-        # The model cannot vouch for itself in use that is unlike the tests, so counts widen it.
-        count, tail = sample.demands, (1 - pool.settings.confidence) / 2
-        failures = count * (1 - reliability) if what_if else sample.failures
-        low = min(low, 1 - upper_limit(failures, count, tail))
-        high = max(high, upper_limit(count * reliability, count, tail))
+        by_counts = _by_counts(bounds, reliability, supposing=bool(what_if))
+        low, high = min(low, by_counts[0]), max(high, by_counts[1])
     used = np.flatnonzero(pool.use.shares).tolist()
     sensitivity = unattributed * model.sensitivity(parts)
     return PathEstimate(
@@ -70,6 +68,27 @@ def path_estimate(
         sensitivity={pool.names[number]: float(sensitivity[number]) for number in used},
         if_perfect={pool.names[number]: float(if_perfect[number]) for number in used},
     )
+
+
+def _by_counts(bounds: SystemBound, reliability: float, *, supposing: bool) -> Interval:
+    """The model cannot vouch for itself in use that is unlike the tests, so counts widen it.
+
+    The tests that are most like the use give a second opinion, and may be few. The interval takes
+    in both opinions, even where matching does not help the estimate: too few failures to show that
+    they cluster are also too few to show that they do not.
+    """
+    pool, sample = bounds.pool, bounds.sample
+    count, tail = sample.demands, (1 - pool.settings.confidence) / 2
+    best = 1 - reliability
+    worst = best if supposing or not count else sample.failures / count
+    if match := pool.fits.match:
+        count = min(count, match.worth(pool.tested.repeats))
+        if not supposing:
+            alike = float(match.weights @ pool.tested.failed / match.weights.sum())
+            best, worst = min(best, alike), max(worst, alike)
+    # A fraction of a failure does not show that there are any.
+    passes = count - math.floor(count * best + 1e-6)
+    return 1 - upper_limit(count * worst, count, tail), upper_limit(passes, count, tail)
 
 
 def _interval(pool: Pool, parts: Floats, samples: Floats) -> Interval:
