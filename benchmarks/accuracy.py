@@ -23,7 +23,7 @@ from pytest_cbre.analysis.run.results.estimate import path_estimate
 from pytest_cbre.inputs.settings.values import Settings
 
 TUNED_ON = ("sqlparse", "mistune")
-PROFILES = 20
+PROFILES = 10
 PROFILES_FOR_BOUNDS = 3
 RECORDED_DEMANDS = 2000
 DRAWS = 2 ** np.arange(16)
@@ -66,8 +66,12 @@ def score_bounds(trial, sources, shifted, random, scores):
     def judge(name, truths, settings, recordings=()):
         bounds = Analysis([trial.run], settings, recordings).headline.bounds
         estimate = path_estimate(bounds, {}, by_doi=False)
+        sample, formula = bounds.sample, bounds.chosen
+        from_n = formula.pfd(sample.failures, sample.demands, sample.untested_share)
+        causes = 1 - from_n, sample.without_failures().pfd_bound(formula), sample.untested_share
         for against, truth in truths.items():
-            scores.bounds[name, against].append((truth, 1 - bounds.pfd, *estimate.interval))
+            case = (truth, 1 - bounds.pfd, *estimate.interval, *causes)
+            scores.bounds[name, against].append(case)
 
     settings = Settings(doi=trial.pool.fits.plain.doi)  # as it would be fitted again each time
     whole = only(trial.faulty, trial.fitted + trial.held_out)

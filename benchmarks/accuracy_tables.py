@@ -12,7 +12,7 @@ ROUNDING = 1e-9
 class Scores(NamedTuple):
     errors: dict  # by traces, estimator and shift: relative errors
     draws: dict  # by traces, estimator and tolerance: N_c and N_true
-    bounds: dict  # by use and truth: the truth, the bound, and the interval's ends
+    bounds: dict  # by use and truth: the truth, the bound, the interval, and causes of the gap
 
 
 def print_tables(by_suite):
@@ -27,7 +27,10 @@ def print_tables(by_suite):
     _efficiency(pooled)
     print_table(
         "Bounds",
-        ["Suite", "Use", "Truth", "Cases", "Bound holds", "Median gap", "Interval holds"],
+        [
+            *("Suite", "Use", "Truth", "Cases", "Bound holds", "Median gap", "Interval holds"),
+            *("Gap from N alone", "pfd bound had nothing failed", "Untested share"),
+        ],
         [
             [suite, *key, *_held(*np.transpose(cases))]
             for suite, scores in suites.items()
@@ -72,10 +75,13 @@ def _efficiency(scores):
     )
 
 
-def _held(truth, bound, low, high):
+def _held(truth, bound, low, high, from_n, if_green, untested):
     covered = (low - ROUNDING <= truth) & (truth <= high + ROUNDING)
     holds = np.mean(bound - ROUNDING <= truth)
-    return len(truth), f"{holds:.1%}", f"{np.median(truth - bound):.2f}", f"{covered.mean():.1%}"
+    gap, *causes = (
+        f"{np.median(values):.2f}" for values in (truth - bound, truth - from_n, if_green, untested)
+    )
+    return len(truth), f"{holds:.1%}", gap, f"{covered.mean():.1%}", *causes
 
 
 def _estimators(scores):

@@ -23,20 +23,23 @@ from pytest_cbre.evidence.store import read_runs
 
 RUNS = CACHE.with_name("cbre-faults")
 LEAST_FAILING, MOST_FAILING = 0.02, 0.6
+_UNNEEDED_PLUGINS = ("cacheprovider", "logging", "unraisableexception", "threadexception")
 
 
 class Subject(NamedTuple):
     version: str
     earlier: str  # the release that real faults are taken from
     cpu_seconds: int  # after which a run is given up
-    left_out: str = ""  # a test whose ids hold the time of day
+    left_out: tuple[str, ...] = ()  # words in the ids of tests that are not run
 
 
 SUBJECTS = {
     "sqlparse": Subject(RELEASES["sqlparse"], "0.4.0", 6),
     "mistune": Subject(RELEASES["mistune"], "3.0.0", 6),
-    "jinja2": Subject(RELEASES["jinja2"], "3.1.4", 10),
-    "marshmallow": Subject("4.4.0", "4.0.0", 8, "::test_invalid_datetime_deserialization["),
+    # These few tests would take more than half of the time.
+    "jinja2": Subject(RELEASES["jinja2"], "3.1.4", 6, ("elif_deep", "weak_references", "Lorem")),
+    # This test's ids hold the time of day.
+    "marshmallow": Subject("4.4.0", "4.0.0", 6, ("test_invalid_datetime_deserialization",)),
 }
 
 
@@ -127,8 +130,6 @@ class Seeder:
             given_up.touch()
             return None
         run = read_runs(data)[-1]
-        if left_out := SUBJECTS[self.package].left_out:
-            run.demands = [demand for demand in run.demands if left_out not in demand.test]
         whole = not faults or {demand.test for demand in run.demands}.issuperset(self.tests)
         return run if whole and not run.interruptions else None
 
@@ -154,11 +155,16 @@ class Seeder:
     def _code(self):
         return _package_parent(self._suite.folder)
 
+    @property
+    def _selection(self):
+        return ["-k", " and ".join(f"not {word}" for word in SUBJECTS[self.package].left_out)]
+
     def _execute(self, faults, data):
         # One data file for every run, so that only the edited files are fingerprinted again.
         working = self.scratch / f"{self.package}.cbre"
         options = ["-p", "pytest_cbre.plugin", "--cbre-report=", f"--cbre-data={working}"]
-        options += ["-p", "no:cacheprovider", "--tb=no", "--assert=plain"]
+        options += ["--tb=no", "--assert=plain", "--capture=sys", *self._selection]
+        options += [f"-pno:{plugin}" for plugin in _UNNEEDED_PLUGINS]
         options += ["-p", "limited_run"] if faults else []
         before = working.read_bytes() if working.exists() else None
         originals = {fault: (self._code / fault.file).read_bytes() for fault in faults}
@@ -185,7 +191,7 @@ class Seeder:
     def _executed_lines(self):
         report = self.scratch / f"{self.package}-coverage.json"
         options = [f"--cov={self._code / self.package}", f"--cov-report=json:{report}"]
-        options += ["--cov-config=/dev/null"]
+        options += ["--cov-config=/dev/null", *self._selection]
         self._suite.pytest("-p", "pytest_cov.plugin", *options, COVERAGE_CORE="sysmon")
         return {
             (self._suite.folder / name).relative_to(self._code).as_posix(): file["executed_lines"]
