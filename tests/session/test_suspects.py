@@ -76,6 +76,11 @@ def test_no_component_is_called_weakest_by_a_margin_of_one_test(suite):
     assert "cannot tell which component is at fault: shop.a (5" in said
     assert "Weakest" not in said
     assert "Improving" not in said
+    # The fit gives the whole failure to shop.a, so its column makes way.
+    assert "Failed At fault Functions run At least" in said
+    verbose = flowed(suite.cbre("report", "-v")[1])
+    assert "Reliability At least" in verbose
+    assert "go by the suspects" in verbose
 
 
 def test_a_change_since_the_last_green_run_breaks_the_tie_until_it_is_mended(shop):

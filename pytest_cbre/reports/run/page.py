@@ -15,6 +15,7 @@ from pytest_cbre.reports.html.page import render_page
 from pytest_cbre.reports.html.parts import Page, Panel, Verdict, warning_panel
 from pytest_cbre.reports.layout import at_least, estimate, interval, percent, share
 from pytest_cbre.reports.run import details, plots, summary
+from pytest_cbre.reports.run.suspects import fit_blames_another
 from pytest_cbre.reports.run.topics import components, counting, first_look, models
 from pytest_cbre.reports.run.topics.change import change_section
 from pytest_cbre.reports.run.topics.functions import function_table
@@ -133,11 +134,13 @@ def _architecture(assessment: Assessment) -> Panel | None:
     if assessment.architecture is None or len(used) < 2:
         return None
     notes = ["Area is the share of use that enters a component. Arrows are calls, wider for more."]
-    by_bound = all(component.reliability in (1, None) for component in used.values())
+    flawless = all(component.reliability in (1, None) for component in used.values())
+    by_bound = flawless or fit_blames_another(assessment)
     meaning = "Estimated reliability"
     if by_bound:
         meaning = f"Reliability is at least ({percent(assessment.confidence)} confidence)"
-        notes.append("No estimate is below 1, so colour shows how much the tests have proven.")
+        why = "No estimate is below 1" if flawless else "The estimates cannot place the fault"
+        notes.append(f"{why}, so colour shows how much the tests have proven.")
     else:
         notes.append("An estimate of 1 may rest on few tests, so its label is the bound.")
 

@@ -8,7 +8,11 @@ from pytest_cbre.analysis.run.assessment import Assessment, ComponentResult, Gat
 from pytest_cbre.analysis.run.results.functions import UNCOUNTED_TEST
 from pytest_cbre.reports.layout import at_least, estimate, percent, setting, supposing
 from pytest_cbre.reports.run.faults import detection_sentences, notices_nothing
-from pytest_cbre.reports.run.suspects import agrees_with_suspects, suspect_sentences
+from pytest_cbre.reports.run.suspects import (
+    agrees_with_suspects,
+    fit_blames_another,
+    suspect_sentences,
+)
 from pytest_cbre.reports.run.usage import refutation, usage_sentences
 from pytest_cbre.text import counted, listing
 
@@ -258,9 +262,7 @@ def blame_notes(assessment: Assessment, most: int) -> list[str]:
         f"One figure for a group that passing tests enter alike: {listing(group, most)}"
         for group in groups
     ]
-    estimates = {name: part.reliability for name, part in components.items() if part.failed}
-    lowest = min(estimates, key=lambda name: estimates[name] or 0, default=None)
-    if lowest and not agrees_with_suspects(assessment, lowest):
+    if fit_blames_another(assessment):
         notes.append(
             "Reliability shares the failures among components so as to predict new ones. To find "
             "the fault, go by the suspects."

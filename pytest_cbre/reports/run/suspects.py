@@ -26,7 +26,21 @@ def leaders(chances: Mapping[str, float]) -> list[str]:
 
 def agrees_with_suspects(assessment: Assessment, component: str) -> bool:
     """Whether a report may single this component out as the one to mend."""
-    return assessment.suspects is None or leaders(assessment.suspects.components) == [component]
+    if assessment.suspects is None:
+        return True
+    chances = assessment.suspects.components
+    return leaders(chances) == [component] or chances.get(component, 0) >= _CLEAR_LEAD
+
+
+def fit_blames_another(assessment: Assessment) -> bool:
+    """Whether the lowest estimate would send a reader where the suspects do not."""
+    estimates = {
+        name: component.reliability or 0
+        for name, component in assessment.components.items()
+        if component.failed and not component.known
+    }
+    lowest = min(estimates, key=estimates.__getitem__, default=None)
+    return lowest is not None and not agrees_with_suspects(assessment, lowest)
 
 
 def suspect_sentences(assessment: Assessment, suspects: Suspects, unit: str) -> list[str]:

@@ -9,6 +9,7 @@ from pytest_cbre.analysis.run.assessment import Assessment, ComponentResult
 from pytest_cbre.reports.layout import MISSING, at_least, covered, estimate
 from pytest_cbre.reports.run.faults import component_detection, has_no_plan, noticed_cell
 from pytest_cbre.reports.run.summary import blame_notes, is_listed, unit
+from pytest_cbre.reports.run.suspects import chance, fit_blames_another
 from pytest_cbre.reports.sections import Section
 from pytest_cbre.text import listing
 
@@ -26,6 +27,8 @@ def component_section(assessment: Assessment, most: int, *, verbose: bool = Fals
     """``most`` is the number of names that a note may list."""
     names = listed_components(assessment, every=verbose)
     columns = component_columns(assessment, names, visits=verbose)
+    if fit_blames_another(assessment) and not verbose:
+        columns.pop("Reliability", None)
     return component_table(assessment, names, columns, most)
 
 
@@ -49,7 +52,8 @@ def listed_components(assessment: Assessment, *, every: bool) -> list[str]:
 
 def component_columns(assessment: Assessment, names: Sequence[str], *, visits: bool) -> Columns:
     rows = [_cells(assessment, name) for name in names]
-    headings = [heading for heading in (rows[0] if rows else ()) if visits or heading != "Visits"]
+    wanted = {"Visits": visits, "At fault": fit_blames_another(assessment)}
+    headings = [heading for heading in (rows[0] if rows else ()) if wanted.get(heading, True)]
     return {heading: [row[heading] for row in rows] for heading in headings}
 
 
@@ -64,6 +68,7 @@ def _cells(assessment: Assessment, name: str) -> dict[str, str]:
     return {
         f"{unit(assessment).title()}s": f"{component.demands:,}{elsewhere}",
         "Failed": if_known(f"{component.failed:,}"),
+        "At fault": _at_fault(assessment, name),
         "Functions run": _functions_run(assessment, name),
         "Noticed": noticed_cell(assessment, name),
         "Coverage": covered(component.coverage),
@@ -74,6 +79,11 @@ def _cells(assessment: Assessment, name: str) -> dict[str, str]:
         if has_no_plan(assessment, name)
         else if_known(f"{component.more_demands:,}"),
     }
+
+
+def _at_fault(assessment: Assessment, name: str) -> str:
+    chances = assessment.suspects.components if assessment.suspects else {}
+    return chance(chances[name]) if name in chances else MISSING
 
 
 def _functions_run(assessment: Assessment, name: str) -> str:
@@ -98,7 +108,8 @@ def component_table(
         else:
             varied[heading] = cells
     notes = [f"The same for each component: {'; '.join(alike)}."] if alike else []
-    notes += [*_unentered_notes(assessment, names, most), *blame_notes(assessment, most)]
+    notes += _unentered_notes(assessment, names, most)
+    notes += blame_notes(assessment, most) if "Reliability" in columns else []
     notes += _depth_advice(assessment)
     labels = [label(assessment, name) for name in names]
     if _repeats_the_headline(assessment):
