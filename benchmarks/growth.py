@@ -103,6 +103,7 @@ def warnings(samples, failures):
     random = np.random.default_rng(1)
     print("Share of records with a warning; and with a u-plot beyond its limit")
     print(f"{'Simulated from':30}{'times':>9}{'counts':>9}{'relapse':>9}{'u-plot':>9}")
+    all_found = np.zeros(4)
     for name in MODELS:
         found = np.zeros(4)
         for _ in range(samples):
@@ -113,6 +114,8 @@ def warnings(samples, failures):
             beyond = bool(plot and plot.distance > plot.limit)
             found += [*(bool(words.warnings(answer)) for answer in answers), beyond]
         print(f"{name:30}" + "".join(f"{n / samples:9.0%}" for n in found), flush=True)
+        all_found += found
+    print(f"{'All':30}" + "".join(f"{n / samples / len(MODELS):9.0%}" for n in all_found))
     return 0
 
 

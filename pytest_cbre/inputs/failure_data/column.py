@@ -31,6 +31,7 @@ class Origin(NamedTuple):
     row_word: str = "line"
     sheet: str | None = None
     separator: str | None = None
+    cautions: tuple[str, ...] = ()  # what the format shows about rows that are missing or hidden
 
     def __str__(self) -> str:
         return self.file if self.sheet is None else f"{self.file}, sheet {self.sheet!r}"

@@ -76,7 +76,7 @@ _REPAIR = (
     r"fix|fixe[ds]|repair(ed)?|closed?|resolved?|resolution|solved|corrected|removed|restored"
     r"|updated|modified|changed|edited|due|viewed|deadline|target|planned|merged|completed"
     r"|verified|exported|downtime|lost|mttr|ttr|last seen|"
-    r"related|linked|between \w+ and|acknowledged|assigned"
+    r"related|linked|between \w+ and|acknowledged|assigned|corrigée?s?|résolue?s?|behoben\w*"
 )
 _BACKLOG = (
     r"open(?! (date|time))|outstanding|backlog|unresolved|unfixed|active|pending|known|left"

@@ -35,7 +35,9 @@ def read_numbers(column: Column, decimal: str | None, *, percent: bool = False) 
     for row, cell in enumerate(cells):
         if not pattern.fullmatch(cell):
             hint = f" with {mark!r} as the decimal mark" if other.fullmatch(cell) else ""
-            if cell.startswith("="):
+            if not cell:
+                hint = "; fill it in, or remove the row if it is still to come"
+            elif cell.startswith("="):
                 hint = "; open the file in a spreadsheet and save it, to keep the results"
             raise column.error(row, f"is not a number{hint}")
         number = float(cell.translate(plain))

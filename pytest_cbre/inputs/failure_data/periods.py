@@ -96,7 +96,8 @@ def _periods(column: Column, decimal: str | None) -> Periods | None:
     first, [(usual, _)] = labels[0], Counter(map(_prefix, labels)).most_common(1)
     for row, label in enumerate(labels):
         if not label.numbers or _prefix(label) != usual:
-            raise column.error(row, f"is not labelled like the other periods; {_IN_FILE_ORDER}")
+            advice = f"remove the row if it is none, or {_IN_FILE_ORDER}"
+            raise column.error(row, f"is not labelled like the other periods; {advice}")
     staged = headings.says(f"{column.heading} {' '.join(first.words)}", headings.STAGE)
     # The S of S4 is a sprint and no second, and FY24 Q1 is a quarter.
     named = (dict(_LETTERS).get(word) or headings.unit_of(word) for word in first.words)
@@ -122,6 +123,10 @@ def _periods(column: Column, decimal: str | None) -> Periods | None:
 
 def _label(cell: str) -> _Label:
     text = re.sub(r"\s*\(.*\)$|(?<=\d)(st|nd|rd|th)\b", "", cell[:60].lower())
+    if (day := re.match(r"([a-z]{3,})\W+(?=.*\d)(?=.*[a-z/])", text)) and any(
+        name.startswith(day[1]) for name in _WEEKDAYS
+    ):
+        text = text[day.end() :]  # Mon 18 Nov
     # Of Jan 22-28, 22-28 Jan or Jan 29 - Feb 4, one end is enough.
     if (ends := _DAYS_OF_MONTH.fullmatch(text)) and any(
         map(month_number, re.findall(r"[^\W\d]+", text))

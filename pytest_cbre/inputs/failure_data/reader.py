@@ -121,7 +121,8 @@ def read_failure_data(
     data = _assembled(found.times, found.counts, coverage, last - max([0.0, *found.times]))
     of_sheet = "" if main.origin.sheet is None else f" of sheet {main.origin.sheet!r}"
     reading = f"Read {main.name}{of_sheet} as {dict(_MEANINGS)[kind]}{found.described}."
-    return replace(data, unit=clock.unit, notes=(reading, *chosen.notes, *clock.notes))
+    notes = (reading, *main.origin.cautions, *chosen.notes, *clock.notes)
+    return replace(data, unit=clock.unit, notes=notes)
 
 
 def _failures(
@@ -144,6 +145,7 @@ def _failures(
             described = f", from {_day(min(scale.moments))} to {_day(max(scale.moments))}"
         if scale.dated and guessed:
             check_for_stray_date(scale, "{kind} dates")
+            selection.check_not_last_updates(main, others)
             selection.check_not_a_summary(main, scale.moments, others)
             if not _coverage(others, clock.decimal) and (days := clock.crowded_days(scale)):
                 # The start of each day ends an interval too, so that quiet days stay apart.

@@ -148,6 +148,17 @@ def check_all_failures(others: Sequence[Column]) -> None:
             )
 
 
+def check_not_last_updates(main: Column, others: Sequence[Column]) -> None:
+    """Without --json, `gh issue list` prints no header, and its one date is the last update."""
+    states = (set(column.cells) for column in others if column.number == 2)
+    if not main.heading and main.number == 5 and any(s <= {"OPEN", "CLOSED"} for s in states):
+        raise main.error(
+            None,
+            "may be when each issue was last updated, as `gh issue list` prints it; add "
+            "--json createdAt to that command, or give {kind} dates",
+        )
+
+
 def check_not_a_summary(main: Column, moments: Sequence[float], others: Sequence[Column]) -> None:
     """Each date is one failure only if no column beside it may say how many there were."""
     if len({moment % 86400 for moment in moments}) > 2:

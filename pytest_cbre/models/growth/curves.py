@@ -216,7 +216,8 @@ class InflectionS(FiniteCurve):
 
     def _hazard(self, log_x: Any) -> Any:
         x = np.exp(log_x)
-        return _log_one_plus_exp(x + np.log(-np.expm1(-x)) - np.log1p(self.bend))
+        with np.errstate(divide="ignore"):  # at time 0
+            return _log_one_plus_exp(x + np.log(-np.expm1(-x)) - np.log1p(self.bend))
 
     def _log_hazard_slope(self, log_x: Any) -> Any:
         return -np.log1p(self.bend * np.exp(-np.exp(log_x)))

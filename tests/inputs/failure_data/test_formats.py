@@ -66,6 +66,14 @@ def test_a_formula_needs_its_saved_result(read):
     assert read(saved).gaps.tolist() == [1, 2, 4]
 
 
+def test_rows_that_a_filter_hides_are_pointed_out(read):
+    content = workbook(Log=COUNTS)
+    hidden = with_sheet_edited(content, lambda xml: xml.replace(b'r="3"', b'r="3" hidden="1"'))
+    assert read(hidden).failures == 20
+    assert "hides or filters" in " ".join(read(hidden).notes)
+    assert "hides" not in " ".join(read(content).notes)
+
+
 def test_a_wrong_stated_size_loses_no_rows(read):
     content = with_sheet_edited(workbook(Log=COUNTS), lambda xml: xml.replace(b"A1:B4", b"A1:B2"))
     assert read(content).failures == 20
@@ -107,6 +115,11 @@ def test_shapes_of_json(read, text, encoding):
 def test_issues_are_chosen_by_label(read):
     assert "has 'enhancement'" in " ".join(read(json.dumps(ISSUES)).notes)
     assert read(json.dumps(ISSUES), where=["labels=bug"]).times.tolist() == [8]
+
+
+def test_one_page_of_many_is_pointed_out(read):
+    assert "only 3 of 340 items" in read(json.dumps({"total": 340, "issues": ISSUES})).notes[1]
+    assert "items" not in " ".join(read(json.dumps({"total_count": 3, "items": ISSUES})).notes)
 
 
 def test_what_gh_leaves_out_by_default_is_pointed_out(read):

@@ -21,6 +21,7 @@ from pytest_cbre.inputs.failure_data.headings import unit_of
 _OPENING = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]"]|[-\d.eE+]+\s*[,\]]))')
 _SPACE = re.compile(r"\s*")
 _WRAPPERS = ("issues", "items", "bugs", "nodes", "edges", "value", "values", "data", "results")
+_TOTALS = ("total", "total_count", "totalCount")
 
 
 def looks_like_json(text: str) -> bool:
@@ -29,7 +30,6 @@ def looks_like_json(text: str) -> bool:
 
 def json_columns(file: str, text: str) -> list[Column]:
     """A column for each key. Pages written one after another, and JSON Lines, are one list."""
-    origin = Origin(file, "item")
     try:
         documents = list(_documents(text))
         items = [item for each in documents for item in _items(file, each, len(documents) == 1)]
@@ -44,6 +44,7 @@ def json_columns(file: str, text: str) -> list[Column]:
         raise CbreError(f"{file}: is an empty list; `gh issue list` needs --state all")
     if len(items) > MAX_ROWS:
         raise CbreError(f"{file}: has more than {MAX_ROWS:,} items, the limit")
+    origin = Origin(file, "item", cautions=_missing_pages(documents[0], len(items)))
     records = [_record(item) for item in items]
     keys = list(dict.fromkeys(key for record in records for key in record))[:MAX_COLUMNS]
     if len(keys) * len(records) > MAX_CELLS:
@@ -56,6 +57,15 @@ def json_columns(file: str, text: str) -> list[Column]:
         Column(origin, i + 1, key, unit_of(key), lines, [row.cells[i] for row in rows])
         for i, key in enumerate(keys or [""])
     ]
+
+
+def _missing_pages(first: Any, items: int) -> tuple[str, ...]:
+    """An API's answer states how many issues there are, and holds one page of them."""
+    if _is_object(first) and any(isinstance(first.get(key), list) for key in _WRAPPERS):
+        total = next((first[key] for key in _TOTALS if key in first), None)
+        if isinstance(total, int) and total > items:
+            return (f"It has only {items:,} of {total:,} items; the rest may change the trend.",)
+    return ()
 
 
 def _documents(text: str) -> Iterator[Any]:

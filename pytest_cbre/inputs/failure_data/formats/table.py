@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 from pytest_cbre.errors import CbreError
 from pytest_cbre.inputs.failure_data.column import Column, Origin, is_value
-from pytest_cbre.inputs.failure_data.headings import role_of, unit_of
+from pytest_cbre.inputs.failure_data.headings import PERIOD, role_of, unit_of
 
 MAX_MEGABYTES, MAX_ROWS, MAX_CELLS, MAX_COLUMNS = 50, 500_000, 5_000_000, 1000
 
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|average|mean|median)\s*:?", re.I)
+_FOOTNOTE = re.compile(r"(notes?|source): ", re.I)
 _SUBTOTAL = re.compile(r"(.{1,20}\d |grand |sub[ -]?)?(total|summe|gesamt)( .{0,20}\d)?\s*:?", re.I)
 
 
@@ -123,8 +124,10 @@ def _turned(rows: list[Row]) -> list[Row] | None:
 
 def header_of(rows: list[Row], wanted: str | None) -> Row | None:
     """Of the rows of words above the data, the one that names the most columns."""
-    above = takewhile(lambda row: not is_value(_first_cell(row)), rows[:50])
+    above = list(takewhile(lambda row: not is_value(_first_cell(row)), rows[:50]))
     worded = [row for row in above if not any(map(is_value, row.cells))]
+    if not any(_is_known(cell) for row in worded for cell in row.cells):
+        worded += [row for row in above if _heads_periods(row, rows)]
 
     def merit(row: Row) -> tuple[bool, bool, int, int, int]:
         names = [cell for cell in row.cells if cell]
@@ -136,6 +139,13 @@ def header_of(rows: list[Row], wanted: str | None) -> Row | None:
         return chosen, known > 0, len(names), known, -row.line
 
     return max(worded, key=merit, default=None)
+
+
+def _heads_periods(row: Row, rows: list[Row]) -> bool:
+    """A header may hold numbers too: the years that it compares, or a sum beside the table."""
+    first = _first_cell(row)
+    once = sum(first in other.cells for other in rows[:50]) == 1
+    return once and first.isalpha() and role_of(first) == PERIOD
 
 
 def _is_known(heading: str) -> bool:
@@ -150,7 +160,11 @@ def _holds_units(row: Row) -> bool:
 
 
 def _is_aside(row: Row) -> bool:
-    """A comment, or the subtotal of a group of rows."""
+    """A comment, the subtotal of a group of rows, or a pivot table's row for empty cells."""
+    if _first_cell(row) == "(blank)" and set(row.cells) <= {"(blank)", "", "0"}:
+        return True
     if row.cells[0].startswith("# ") and not any(map(is_value, row.cells)):
+        return True
+    if _FOOTNOTE.match(row.cells[0]) and not any(row.cells[1:]):
         return True
     return _SUBTOTAL.fullmatch(_first_cell(row)) is not None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -18,6 +19,8 @@ from pytest_cbre.inputs.failure_data.formats.table import MAX_MEGABYTES, columns
 from pytest_cbre.text import listing, suggestion
 
 _LAST_ROW = 2**20  # of any spreadsheet
+_HIDDEN = "The workbook hides or filters some rows, which count unless --where leaves them out."
+_HIDDEN_ROW = re.compile(rb'<(\w+:)?row [^<>]{0,300}\bhidden="(1|true)"')
 
 
 def workbook_columns(path: Path, name: str | None, wanted: str | None) -> list[Column]:
@@ -26,7 +29,8 @@ def workbook_columns(path: Path, name: str | None, wanted: str | None) -> list[C
         with warnings.catch_warnings(), ExitStack() as files:
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             sheet = _chosen(path, _opened(path, files, values=False), name)
-            origin = Origin(str(path), "row", sheet.title)
+            cautions = (_HIDDEN,) if _hides_rows(path) else ()
+            origin = Origin(str(path), "row", sheet.title, cautions=cautions)
             rows = filled_rows(origin, _records(path, sheet, files))
     except CbreError:
         raise
@@ -47,6 +51,13 @@ def _check_archive(path: Path) -> None:
         raise CbreError(
             f"{path}: unpacks to more than {MAX_MEGABYTES} MB, the limit; save the sheet as CSV"
         )
+
+
+def _hides_rows(path: Path) -> bool:
+    """In any sheet. openpyxl tells this only if it holds the whole workbook in memory."""
+    with zipfile.ZipFile(path) as archive:
+        sheets = (name for name in archive.namelist() if "worksheets/" in name)
+        return any(_HIDDEN_ROW.search(archive.read(name)) for name in sheets)
 
 
 def _opened(path: Path, files: ExitStack, *, values: bool) -> Any:
