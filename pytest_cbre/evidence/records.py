@@ -190,6 +190,7 @@ class Run:
     source_files: dict[str, str] = field(default_factory=dict)  # each with a hash of its code
     suite_files: dict[str, str] = field(default_factory=dict)
     faults: Seeding | None = None
+    faults_asked: bool = False  # by --cbre-faults or its key, and not just for a gate on a change
     demands: list[Demand] = field(default_factory=list)
 
 

@@ -10,7 +10,7 @@ NOTICED = "noticed"  # a check of the test's failed
 MISSED = "missed"  # the test got another result, or an exception, and passed
 NO_EFFECT = "no effect"  # no fault changed what the test got; it scores as missed
 NOT_MEASURED = "not measured"  # its work is in a child process; it scores as missed
-UNRELIABLE = "unreliable"  # it fails without a fault, when alone or now and then; no score
+UNRELIABLE = "unreliable"  # it fails without a fault, alone or now and then; it scores as missed
 
 SYSTEM = ""  # the scope of faults in any component
 

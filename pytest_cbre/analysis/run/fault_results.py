@@ -17,7 +17,7 @@ class DetectionResult:
     missed: int  # with those not measured
     no_effect: int
     not_measured: int  # their work is in a child process
-    unreliable: int  # not among those checked: they fail without a fault
+    unreliable: int  # they fail without a fault, and so cannot be seen to notice one
     detection: float | None
     detection_lower: float | None  # None where the bounds are not corrected
 

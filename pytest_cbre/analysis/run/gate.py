@@ -30,8 +30,6 @@ def apply_gate(
     has_evidence = bounds.sample.demands > 0
     if not has_evidence:
         obstacles.append("there is no evidence")
-    if pool.settings.faults and pool.seeded is None:
-        obstacles.append("faults = true, and no faults were seeded in these runs")
     if gaps:
         obstacles.append(f"the run is incomplete ({listing(gaps, 2)})")
     if profile and profile.unassigned_failed:

@@ -34,6 +34,7 @@ from pytest_cbre.analysis.run.selection.same_calls import count_same_calls_once
 from pytest_cbre.analysis.run.suspects.ranking import suspected_first, suspects_of_tests
 from pytest_cbre.analysis.run.trust.declared import without_contradicted
 from pytest_cbre.analysis.run.trust.lopsided import lopsided_warnings
+from pytest_cbre.analysis.run.trust.missing_sample import missing_sample
 from pytest_cbre.analysis.run.trust.provenance import (
     history_obstacles,
     history_warnings,
@@ -218,6 +219,8 @@ class Analysis:
             *history_obstacles(self.selection, self.untested_files),
             *refutations(self.selection, self.headline, met),
         ]
+        if not self.seeded.corrects:
+            obstacles += missing_sample(self.runs, self.settings)
         passed = gate.passed and not obstacles
         return replace(gate, passed=passed, obstacles=[*gate.obstacles, *obstacles])
 

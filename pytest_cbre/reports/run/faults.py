@@ -112,7 +112,7 @@ def fault_notes(assessment: Assessment, unit: str) -> list[str]:
         "got a wrong result and passed": system.missed - system.not_measured,
         "got the same result under every fault": system.no_effect,
         "were not measured (work in a child process, or a changing id)": system.not_measured,
-        "gave no verdict (flaky, or failing when run alone)": system.unreliable,
+        "could not be checked (flaky, or failing when run alone)": system.unreliable,
     }
     if told := [f"{count:,} {what}" for what, count in parts.items() if count]:
         notes.append(

@@ -80,7 +80,9 @@ def _seed_faults(prepared: Preparation, conclusion: Conclusion) -> None:
     run, settings = prepared.run, prepared.settings
     is_for_a_change = run.changed_functions is not None
     # A threshold that is meant to allow for detection needs a random sample, change or no change.
-    sampled = not is_for_a_change or (settings.faults and settings.has_gate)
+    # A shard has no threshold of its own, so the key in the configuration asks for one too.
+    is_for_a_bound = settings.faults and (settings.has_gate or "faults" in settings.table)
+    sampled = not is_for_a_change or is_for_a_bound
     run.faults = Seeding(budget="", order="", state=run.id, sampled=sampled)
     if prepared.seeding is None or STOPPED in run.interruptions:
         return

@@ -92,6 +92,7 @@ def prepare(
         compiled=compiled_modules(components),
         chosen_by=chosen_by(config.option),
         source_files=survey.source_files,
+        faults_asked=settings.faults,
         state=[] if options.detect_state else None,
     )
     run.last_green = to_keep([stored for stored in earlier if not stored.recorded], run)

@@ -79,7 +79,7 @@ def test_without_fault_data_the_report_says_what_it_assumes(shop):
     shop.write("strict.toml", "faults = true\nfail_under = 0.1")
     code, output, _ = shop.cbre("report", "--config=strict.toml")
     assert code == 1
-    assert "no faults were seeded" in output
+    assert "took no sample of seeded faults" in output
 
 
 def test_a_fault_that_another_test_notices_is_not_called_unnoticed(shop):

@@ -36,7 +36,7 @@ class Detection:
 
     @property
     def checked(self) -> int:
-        return self.outcomes.total() - self.outcomes[verdicts.UNRELIABLE]
+        return self.outcomes.total()
 
 
 class Session:
@@ -115,7 +115,7 @@ class SeededEvidence:
             for weight, found, session, its_looks in parts:
                 scores = Counter(verdict.outcome for verdict in found)
                 outcomes += scores
-                checked = scores.total() - scores[verdicts.UNRELIABLE]
+                checked = scores.total()
                 if session is not None and session not in retracted:
                     retracted.add(session)
                     checked += self._mended(session, scope)
@@ -166,8 +166,7 @@ class SeededEvidence:
         if session.run.id == self._latest.id:
             return 0
         return sum(
-            verdict.outcome not in (verdicts.NOTICED, verdicts.UNRELIABLE)
-            and not self.is_current(verdict)
+            verdict.outcome != verdicts.NOTICED and not self.is_current(verdict)
             for verdict in session.by_scope[scope].values()
         )
 

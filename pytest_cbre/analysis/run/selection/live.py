@@ -158,11 +158,20 @@ class _History:
                     selection.uncounted[demand.outcome] += demand.repeats
                     selection.left_out.append(entry)
             elif (cause := self._why_retired(entry)) is None:
-                yield entry
+                yield self._with_known_calls(entry)
             else:
                 selection.retired[cause] += demand.repeats
                 if cause not in (_DELETED, _EDITED):
                     selection.stale.append(entry)
+
+    def _with_known_calls(self, entry: Entry) -> Entry:
+        """Only a run that seeds faults notes a test's calls. A plain rerun makes the same ones."""
+        demand = entry.demand
+        if demand.calls is None and demand.kind == records.TEST:
+            for earlier in reversed(self._by_test[demand.test]):
+                if earlier.demand.calls and self._why_retired(earlier) is None:
+                    return Entry(demand._replace(calls=earlier.demand.calls), entry.run)
+        return entry
 
     def _ages(self, entries: Sequence[Entry]) -> Callable[[Entry], tuple[int, int]]:
         """How far back the test's code lies, and then the product's."""

@@ -1,0 +1,60 @@
+"""No order of runs lets a gate that allows for missed faults pass without that allowance."""
+
+import pytest
+from git_kit import commit_all, needs_git
+from suites import flowed
+
+ADD = "def add(a, b):\n    return a + b\n"
+QUIET = "--cbre-report="
+THRESHOLD = 0.45  # six passed tests show 0.46, if they notice everything
+
+
+@pytest.fixture
+def shop(suite):
+    suite.write("shop/a.py", ADD)
+    suite.passing(3, "assert a.add(n, 1) == n + 1", "test_checks.py")
+    suite.passing(3, "a.add(n, 2)", "test_runs.py")
+    return suite
+
+
+def gate(shop):
+    code, out, _ = shop.cbre("report", f"--fail-under={THRESHOLD}")
+    return code, flowed(out)
+
+
+def test_verdicts_that_lapse_do_not_take_the_allowance_with_them(shop):
+    shop.pytest("--cbre-faults-budget=2", QUIET)
+    shop.write("shop/a.py", ADD + "RATE = 2")
+    shop.pytest("--cbre-append", QUIET)
+    code, said = gate(shop)
+    assert code == 1
+    assert "run pytest with --cbre-faults again, or set faults = false" in said
+    shop.write("cbre.toml", "faults = false")
+    assert shop.pytest("--cbre-append", f"--cbre-fail-under={THRESHOLD}").ret == 0
+
+
+@needs_git
+@pytest.mark.parametrize("by_key", [False, True])
+def test_a_shard_that_judges_a_change_leaves_a_sample_or_fails_the_later_gate(shop, by_key):
+    commit_all(shop.path)
+    shop.write("shop/a.py", ADD.replace("a + b", "b + a"))
+    shop.write("cbre.toml", "faults = true" * by_key)
+    shop.pytest("--cbre-since=main", "--cbre-faults-budget=2", QUIET)
+    code, said = gate(shop)
+    assert code == 1
+    assert ("of 2 sampled tests noticed" in said) == by_key
+    assert ("set faults = true in the configuration" in said) != by_key
+
+
+def test_tests_that_cannot_run_alone_are_not_credited_with_what_others_notice(shop):
+    text = "RAN = []\ndef test_first(): RAN.append(1)\ndef test_next(): a.add(RAN[0], 5)"
+    shop.tests(text, "test_runs.py")
+    faults = shop.report("--cbre-faults")["faults"]
+    assert (faults["unreliable"], faults["tests_checked"], faults["detection"]) == (1, 4, 0.75)
+
+
+def test_a_plain_rerun_still_knows_which_tests_make_the_same_calls(shop):
+    shop.passing(3, "assert a.add(7, 7) == 14", "test_runs.py")
+    seeded, plain = shop.report("--cbre-faults"), shop.report("--cbre-append")
+    assert plain["demands"]["total"] == seeded["demands"]["total"] == 4
+    assert plain["lower"] == seeded["lower"]
