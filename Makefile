@@ -11,7 +11,7 @@ BUILD_INPUTS := pyproject.toml setup.py $(wildcard pytest_cbre/tracing/*/*.[ch] 
 .PHONY: example test lint
 
 example: $(VENV)/has-package
-	cd example_project && "$(BIN)/python" -m pytest -q --cbre
+	cd example_project && "$(BIN)/python" -m pytest -q --cbre-faults
 
 # Not `python -m pytest`, which would import the checkout in place of what is installed.
 test: $(VENV)/has-test

@@ -90,7 +90,18 @@ def supposing(changes: Mapping[str, float]) -> str:
 
 def paragraph(text: str, indent: str = "", width: int = WIDTH) -> list[str]:
     """Wrap text to the report's width. ``indent`` starts every line but the first."""
-    return textwrap.wrap(printable(text), width, subsequent_indent=indent, break_on_hyphens=False)
+    text = printable(text)
+    # A test's id or a path that is cut in two cannot be copied.
+    has_huge_word = max(map(len, text.split()), default=0) > 2 * width
+    words = text.lstrip(" ")
+    return textwrap.wrap(
+        words,
+        width,
+        initial_indent=text[: len(text) - len(words)],
+        subsequent_indent=indent,
+        break_on_hyphens=False,
+        break_long_words=has_huge_word,
+    )
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]], width: int = WIDTH) -> list[str]:

@@ -64,7 +64,7 @@ class Campaign:
                 sweep.finish()
         finally:
             list_misses(self.workshop, seeding)
-        follow_up = FollowUp(self.workshop, seeding, began + seconds)
+        follow_up = FollowUp(self.workshop, seeding, began + seconds, budget.tests)
         self._work("misses followed up", follow_up.jobs(), lambda: follow_up.done)
         if sampled:
             seeding.budget = str(budget)  # only now is it spent

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
@@ -17,6 +18,7 @@ _MOST_FOLLOWED_UP = 50
 _ENOUGH_THAT_NO_TEST_NOTICES = 10
 _ENOUGH_IN_ONE_FUNCTION = 2
 _MOST_DRAWS = 5000
+_RUNS_FOR_EACH_TEST_SCORED = 10  # about what scoring it has cost
 
 
 def list_misses(workshop: Workshop, seeding: Seeding) -> None:
@@ -39,14 +41,18 @@ def list_misses(workshop: Workshop, seeding: Seeding) -> None:
 class FollowUp:
     """Runs the other tests against as many misses as a report has room for."""
 
-    def __init__(self, workshop: Workshop, seeding: Seeding, deadline: float) -> None:
+    def __init__(
+        self, workshop: Workshop, seeding: Seeding, deadline: float, tests_scored: int | None
+    ) -> None:
+        """``tests_scored`` is the budget, where that is no time."""
         self._workshop, self._misses, self._deadline = workshop, seeding.misses, deadline
+        self._runs_left = _RUNS_FOR_EACH_TEST_SCORED * (tests_scored or math.inf)
         self._unnoticed: Counter[str] = Counter()  # by function
         self.done = 0
 
     def jobs(self) -> Iterator[Job]:
         for place in self._order()[:_MOST_FOLLOWED_UP]:
-            if Clocks.wall() > self._deadline:
+            if Clocks.wall() > self._deadline or self._runs_left <= 0:
                 return
             if self._unnoticed.total() >= _ENOUGH_THAT_NO_TEST_NOTICES:
                 return
@@ -72,6 +78,8 @@ class FollowUp:
         failed, is_complete = first_to_fail(workshop, bench, fault, cases, self._deadline)
         self._misses[place] = miss = concluded(workshop, miss, failed, is_complete)
         self._unnoticed[miss.function] += miss.tests_passed is not None
+        tests = [case.test for case in cases]
+        self._runs_left -= tests.index(failed) + 1 if failed else len(tests)
         self.done += 1
 
 

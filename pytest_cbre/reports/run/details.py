@@ -106,7 +106,7 @@ def _profile(assessment: Assessment, most: int) -> Section | None:
             share(subdomain.weight),
             f"{subdomain.demands:,}",
             f"{subdomain.failed:,}",
-            f"{subdomain.more_demands:,}",
+            MISSING if notices_nothing(assessment) else f"{subdomain.more_demands:,}",
         ]
         for name, subdomain in profile.subdomains.items()
     ]

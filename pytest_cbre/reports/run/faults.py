@@ -13,6 +13,9 @@ from pytest_cbre.reports.sections import Section
 from pytest_cbre.text import counted, listing
 
 _ENOUGH_FOR_A_SHARE = 10
+_ENOUGH_TO_BE_NAMED = 5
+_LEAST_DETECTION_FOR_A_PLAN = 0.05
+_SHORT_LIST = 2
 _ASSUMED = "The bound assumes that tests notice every wrong result"
 
 
@@ -43,18 +46,45 @@ def detection_sentences(assessment: Assessment, unit: str) -> list[str]:
     return sentences
 
 
+def least_checked(assessment: Assessment, unit: str) -> str:
+    """The component that most tests run without checking, if the others do better."""
+    faults = assessment.faults
+    if faults is None or faults.system.detection is None:
+        return ""
+    weak = {
+        name: found
+        for name, found in faults.components.items()
+        if found.tests_checked >= _ENOUGH_TO_BE_NAMED
+        and (found.detection or 0) <= min(0.5, faults.system.detection - 0.25)
+        and found.missed > found.not_measured  # or its faults may only ever have crashed
+    }
+    if not weak:
+        return ""
+    # One more of each kind, so that 2 of 20 is worse than 0 of 5.
+    name = min(weak, key=lambda name: (weak[name].noticed + 1) / (weak[name].tests_checked + 2))
+    found = weak[name]
+    return (
+        f"Least checked: {name} ({found.noticed:,} of "
+        f"{counted(found.tests_checked, f'sampled {unit}')} noticed a wrong result there)."
+    )
+
+
 def notices_nothing(assessment: Assessment) -> bool:
     """Whether no number of further tests would give a bound."""
     return assessment.faults is not None and assessment.faults.system.detection_lower == 0
 
 
 def has_no_plan(assessment: Assessment, component: str) -> bool:
-    """Whether a count of further tests would mostly tell of how few verdicts it has."""
+    """Whether a count of further tests would mostly tell of few verdicts, or of weak checks."""
     faults, result = assessment.faults, assessment.components[component]
     if faults is None or faults.system.detection_lower is None:
         return False
     found = faults.components.get(component)
-    is_known = found and found.detection_lower and found.tests_checked >= _ENOUGH_FOR_A_SHARE
+    is_known = (
+        found is not None
+        and found.tests_checked >= _ENOUGH_FOR_A_SHARE
+        and (found.detection_lower or 0) >= _LEAST_DETECTION_FOR_A_PLAN
+    )
     return bool(result.demands) and not (result.evidence_demands or is_known)
 
 
@@ -85,10 +115,15 @@ def miss_sentences(miss: MissResult) -> tuple[str, str]:
 
 
 def leading_misses(assessment: Assessment, *, every: bool) -> Iterator[MissResult]:
-    """One for each function, and none that another test notices, unless ``every`` is wanted."""
-    functions = set()
+    """One for each function, unless ``every`` is wanted.
+
+    Those that another test notices come last, and only fill a short list: they show a weak test,
+    but no hole in the suite.
+    """
+    functions: set[str] = set()
     for miss in assessment.faults.misses if assessment.faults else ():
-        if every or not (miss.noticed_by or miss.function in functions):
+        has_room = not miss.noticed_by or len(functions) < _SHORT_LIST
+        if every or (has_room and miss.function not in functions):
             functions.add(miss.function)
             yield miss
 

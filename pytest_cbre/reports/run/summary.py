@@ -7,7 +7,7 @@ import math
 from pytest_cbre.analysis.run.assessment import Assessment, ComponentResult, Gate, Place
 from pytest_cbre.analysis.run.results.functions import UNCOUNTED_TEST
 from pytest_cbre.reports.layout import at_least, estimate, percent, setting, supposing
-from pytest_cbre.reports.run.faults import detection_sentences, notices_nothing
+from pytest_cbre.reports.run.faults import detection_sentences, least_checked, notices_nothing
 from pytest_cbre.reports.run.suspects import (
     agrees_with_suspects,
     fit_blames_another,
@@ -46,6 +46,7 @@ def answer(assessment: Assessment) -> list[str]:
         "" if refuted else _target(assessment),
         _failed_elsewhere(assessment),
         *_at_fault(assessment),
+        least_checked(assessment, unit(assessment)),
         _functions_run(assessment),
         _worth(assessment),
         *_since_baseline(assessment),

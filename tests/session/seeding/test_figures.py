@@ -86,6 +86,9 @@ def test_a_fault_that_another_test_notices_is_not_called_unnoticed(shop):
     shop.tests("def test(): assert b.add(7, 7) == 14", "test_c.py")
     [miss] = shop.report("--cbre-faults")["faults"]["misses"]
     assert (miss["tests_passed"], miss["noticed_by"]) == (None, "test_c.py::test")
+    output = flowed(shop.result.stdout.str())
+    assert "got a different result, and passed. test_c.py::test fails." in output
+    assert "Least checked: shop.b (1 of 5 sampled tests noticed" in output
 
 
 def test_tests_that_make_the_same_calls_count_once(suite):
