@@ -9,9 +9,12 @@ and `mutmut` needs mutmut 3. docs/faults.md defines the figures.
 import argparse
 import json
 import os
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 from faults_truth import bounds_that_hold, compare_verdicts, faulty_versions
 from real_suites import RELEASES, copy_suite
@@ -22,6 +25,17 @@ from pytest_cbre.evidence.store import read_runs
 SAMPLE = 200
 STRIPPED_SHARES = (0, 0.5, 1)
 FAULTY_VERSIONS = 40
+
+
+class Mutated(NamedTuple):
+    version: str
+    part: str  # small enough for mutmut to finish in minutes
+
+
+MUTATED = {
+    "xmltodict": Mutated("1.1.1", "xmltodict.py"),
+    "sqlparse": Mutated("0.5.3", "sqlparse/filters"),
+}
 
 
 def seed_faults(suite, data, *options, **variables):
@@ -83,16 +97,46 @@ def workers(suite):
     print(f"  one worker {one:.1f} s, two {two:.1f} s: {two / one:.2f}")
 
 
+def mutmut(suite):
+    """Each tool's CPU time, set-up included, over the faults that it ran any test against."""
+    part = MUTATED[suite.package].part
+    suite.pytest()
+    found, ours, _ = seed_faults(suite, "data", "--cbre-faults-budget=all", f"--cbre-source={part}")
+    top = part.partition("/")[0]
+    (suite.folder / "pyproject.toml").write_text(
+        f'[tool.mutmut]\nsource_paths = ["{top}"]\nonly_mutate = ["{part}*"]\n'
+        'pytest_add_cli_args_test_selection = ["tests"]\nmutate_only_covered_lines = true\n'
+    )
+    before = sum(os.times()[2:4])
+    for command in (["run", "--max-children=1"], ["export-cicd-stats"]):
+        subprocess.run(
+            [Path(sys.executable).with_name("mutmut"), *command],
+            cwd=suite.folder,
+            env={**os.environ, "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"},
+            capture_output=True,
+            check=True,
+        )
+    theirs = sum(os.times()[2:4]) - before
+    counts = json.loads((suite.folder / "mutants/mutmut-cicd-stats.json").read_text())
+    judged = counts["total"] - counts["no_tests"] - counts["skipped"]
+    reached = found["mutation"]["reached"]
+    print(
+        f"  ours: {reached} faults in {ours:.1f} s; mutmut: {judged} in {theirs:.1f} s; "
+        f"for each fault {ours / reached / (theirs / judged):.2f} of its time"
+    )
+
+
 def main():
-    parts = {part.__name__: part for part in (truth, speed, workers)}
+    parts = {part.__name__: part for part in (truth, speed, workers, mutmut)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
-    parser.add_argument("suites", nargs="*", default=list(RELEASES))
+    parser.add_argument("suites", nargs="*")
     arguments = parser.parse_args()
-    for package in arguments.suites:
+    for package in arguments.suites or (MUTATED if arguments.part == "mutmut" else RELEASES):
+        version = RELEASES.get(package) or MUTATED[package].version
         print(package, flush=True)
         with tempfile.TemporaryDirectory() as scratch:
-            parts[arguments.part](copy_suite(package, Path(scratch).resolve()))
+            parts[arguments.part](copy_suite(package, Path(scratch).resolve(), version))
 
 
 if __name__ == "__main__":
