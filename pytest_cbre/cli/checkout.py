@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from fnmatch import fnmatch
 from pathlib import Path
 
+from pytest_cbre.components.locations import TEST_FOLDERS
 from pytest_cbre.components.outline import read_source
 from pytest_cbre.evidence.database import DEFAULT_NAME
 from pytest_cbre.evidence.fingerprints.depends_on import hash_files
@@ -16,6 +17,7 @@ from pytest_cbre.evidence.fingerprints.project import (
     FactsReader,
     collector_paused,
     file_digest,
+    package_members,
 )
 from pytest_cbre.evidence.fingerprints.suite_code import SuiteCode
 from pytest_cbre.evidence.history.origin import repository_of
@@ -85,9 +87,13 @@ def _differences(
 
 
 def _new_modules(root: Path, run: Run) -> Iterator[str]:
-    packages = (file.removesuffix("__init__.py") for file in run.source_files)
-    for package in (folder for folder in packages if folder.endswith("/")):
-        for name in os.listdir(root / package) if os.path.isdir(root / package) else ():
+    waiting = [file for file, digest in run.source_files.items() if digest != NOT_MEASURED]
+    while waiting:
+        package = waiting.pop().removesuffix("__init__.py")
+        for file in package_members(root, package) if package.endswith("/") else ():
+            folder, _, name = file.removeprefix(package).rpartition("/")
             is_test = any(fnmatch(name, glob) for glob in ("conftest.py", *run.test_patterns))
-            if name.endswith(".py") and not is_test and package + name not in run.source_files:
-                yield package + name
+            if not is_test and folder not in TEST_FOLDERS and file not in run.source_files:
+                yield file
+                if folder and not os.path.islink(root / package / folder):
+                    waiting.append(file)

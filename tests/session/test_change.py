@@ -70,6 +70,14 @@ def test_the_gate_needs_a_passing_test_in_each_function(shop):
     assert "Gate passed: no function changed since main." in flowed(shop.pytest(*GATED).stdout)
 
 
+def test_the_gate_fails_on_a_changed_file_that_cannot_be_parsed(shop):
+    shop.write("shop/spare.py", COMPONENT + "<<<<<<< HEAD")
+    result = shop.pytest(*GATED)
+    assert result.ret == 1
+    assert "cannot parse shop/spare.py, which changed" in flowed(result.stdout)
+    assert shop.cbre("report", "--since=main", "--require-changed=entered")[0] == 1
+
+
 def test_the_gate_fails_on_an_incomplete_run(shop):
     shop.tests("def test(): pytest.exit('enough', returncode=0)", "test_z.py")
     result = shop.pytest(*GATED)

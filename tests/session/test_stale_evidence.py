@@ -139,6 +139,17 @@ def test_the_gate_fails_where_the_source_is_not_what_was_tested(green, file, tex
     assert (f"the source here is not what was tested ({file})" in said) == differs
 
 
+def test_a_new_subpackage_is_untested_source_but_an_omitted_one_is_not(green):
+    green.write("cbre.toml", "omit = ['shop.vendored']")
+    for package in ("vendored", "tests", "pay"):
+        green.write(f"shop/{package}/__init__.py", "")
+        green.write(f"shop/{package}/card.py", COMPONENT)
+        if package == "vendored":
+            green.pytest("--cbre-report=")
+        assert gate(green)[0] == (package == "pay")
+    assert "not what was tested (shop/pay/card.py)" in gate(green)[1]
+
+
 def test_data_far_from_any_checkout_is_judged_by_itself_and_dated(green, tmp_path, monkeypatch):
     shutil.copy(green.path / ".cbre", tmp_path)
     monkeypatch.chdir(tmp_path)

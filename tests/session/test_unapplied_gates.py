@@ -64,6 +64,17 @@ def test_so_does_one_in_a_session_that_runs_no_test(suite):
     assert "gate did not run" in said(suite.pytest("--cbre-fail-under=0.9", "--collect-only"))
 
 
+@pytest.mark.parametrize("as_wrapper", [False, True])
+def test_a_plugin_that_forgives_failed_tests_does_not_forgive_the_gate(suite, as_wrapper):
+    suite.passing(10, "assert a.call() and n")
+    suite.write(
+        "conftest.py",
+        f"import pytest\n@pytest.hookimpl(wrapper={as_wrapper})\n"
+        f"def pytest_sessionfinish(session): {'yield; ' * as_wrapper}session.exitstatus = 0",
+    )
+    assert [suite.pytest(f"--cbre-fail-under={goal}").ret for goal in (0.1, 0.9)] == [0, 1]
+
+
 @pytest.mark.parametrize("error", [MemoryError(), KeyError("x")])
 def test_an_internal_error_is_one_line_and_not_the_gates_exit_code(suite, monkeypatch, error):
     def fail(*_, **__):

@@ -9,6 +9,7 @@ from importlib.util import find_spec, module_from_spec, spec_from_file_location
 
 import pytest
 from tracing.tracer_kit import (
+    FREE_THREADED,
     a_call,
     b_call,
     by_first_letter,
@@ -135,5 +136,4 @@ def test_no_visit_is_lost_among_parallel_threads(name):
 def test_a_compiler_is_advised_only_where_it_would_help(monkeypatch):
     monkeypatch.setitem(sys.modules, "pytest_cbre.tracing.tracers._native", None)
     [note] = factory.create_tracer("auto", factory.Numbering(by_first_letter, 3)).notes
-    free_threaded = bool(sysconfig.get_config_var("Py_GIL_DISABLED"))
-    assert ("free-threaded" in note, "C compiler" in note) == (free_threaded, not free_threaded)
+    assert ("free-threaded" in note, "C compiler" in note) == (FREE_THREADED, not FREE_THREADED)

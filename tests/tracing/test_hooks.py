@@ -9,6 +9,7 @@ from functools import partial
 
 import pytest
 from tracing.tracer_kit import (
+    FREE_THREADED,
     a_call,
     b_call,
     by_first_letter,
@@ -49,8 +50,9 @@ def test_without_the_extension_auto_falls_back_and_says_so(monkeypatch):
     monkeypatch.setitem(sys.modules, "pytest_cbre.tracing.tracers._native", None)
     tracer = create_tracer("auto", Numbering(by_first_letter, 3))
     assert tracer.name == "python"
-    assert "without its C extension" in tracer.notes[0]
-    with pytest.raises(CbreError, match=r"native tracer cannot run.*C compiler"):
+    assert "Python tracer ran" in tracer.notes[0]
+    cause = "free-threaded" if FREE_THREADED else "C compiler"
+    with pytest.raises(CbreError, match=f"native tracer cannot run.*{cause}"):
         create_tracer("native", Numbering(by_first_letter, 3))
 
 

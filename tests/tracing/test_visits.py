@@ -13,6 +13,7 @@ from itertools import product
 
 import pytest
 from tracing.tracer_kit import (
+    FREE_THREADED,
     a_call,
     b_call,
     c_call,
@@ -225,6 +226,8 @@ def test_memory_stays_flat_as_code_comes_and_goes(name):
     def evaluate(times):
         for number in range(times):
             a_call(eval(f"lambda: {number}"))
+            if FREE_THREADED and number % 100 == 99:
+                gc.collect()  # without the GIL, only the collector frees code
 
     with running(name) as tracer:
         buffer = record(tracer, lambda: evaluate(1000))
@@ -232,7 +235,7 @@ def test_memory_stays_flat_as_code_comes_and_goes(name):
         tracemalloc.start()
         try:
             evaluate(3000)
-            gc.collect()  # without the GIL, only the collector frees code
+            gc.collect()
             grown = tracemalloc.get_traced_memory()[0]
         finally:
             tracemalloc.stop()

@@ -1,6 +1,7 @@
 """What the tracers' tests share. Functions named a_…, b_… and c_… are in those components."""
 
 import sys
+import sysconfig
 from contextlib import contextmanager
 from importlib.util import find_spec
 
@@ -12,6 +13,7 @@ from pytest_cbre.tracing.tracers.classify import Numbering
 from pytest_cbre.tracing.tracers.factory import create_tracer
 
 LETTERS = "abc"
+FREE_THREADED = bool(sysconfig.get_config_var("Py_GIL_DISABLED"))
 HAS_EXTENSION = find_spec("pytest_cbre.tracing.tracers._native") is not None
 needs_extension = pytest.mark.skipif(not HAS_EXTENSION, reason="the C extension is not built")
 needs_monitoring = pytest.mark.skipif(sys.version_info < (3, 12), reason="needs sys.monitoring")

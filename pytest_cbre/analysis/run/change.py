@@ -137,6 +137,8 @@ def _obstacles(change: ChangeResult, required: str) -> list[str]:
             obstacles.append("no faults were seeded in this run; run pytest with --cbre-faults")
         else:
             obstacles.append(f"no test noticed a seeded fault in {some(unchecked)}")
+    if unparsed := change.difference.unparsed:
+        obstacles.append(f"this Python cannot parse {listing(unparsed, 3)}, which changed")
     if stale := change.difference.stale_copies:
         obstacles.append(
             f"the tests may have run an installed copy that lacks the change ({stale[0]}); "

@@ -6,7 +6,7 @@ import gc
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from hashlib import blake2b
 from pathlib import Path
 from typing import NamedTuple
@@ -168,10 +168,18 @@ def _source_files(root: Path, by_path: Mapping[str, FileFacts]) -> dict[str, str
     files = {name: file_digest(by_path[path]) for path, name in names.items() if name}
     for package in [name.removesuffix("__init__.py") for name in files]:
         if package.endswith("/"):
-            with suppress(OSError):
-                modules = (name for name in os.listdir(root / package) if name.endswith(".py"))
-                files |= {package + m: NOT_MEASURED for m in modules if package + m not in files}
+            files |= {m: NOT_MEASURED for m in package_members(root, package) if m not in files}
     return dict(sorted(files.items()))
+
+
+def package_members(root: Path, package: str) -> list[str]:
+    """Its modules, and each subpackage's ``__init__.py``. ``package`` ends with a slash."""
+    try:
+        names = os.listdir(root / package)
+    except OSError:
+        return []
+    files = (package + (name if name.endswith(".py") else f"{name}/__init__.py") for name in names)
+    return [file for file in files if os.path.isfile(root / file)]
 
 
 @contextmanager

@@ -41,6 +41,7 @@ class Difference:
     moved: int = 0  # functions that are unchanged, but in another file or class
     removed: int = 0
     outside: dict[str, list[str]] = field(default_factory=dict)  # by file, what no function holds
+    unparsed: list[str] = field(default_factory=list)  # changed, and now no valid Python
     other_files: list[str] = field(default_factory=list)  # in the packages, but not Python
     uncompared: list[str] = field(default_factory=list)  # measured, but not in the repository
     stale_copies: list[str] = field(default_factory=list)  # installed, and without the change
@@ -78,6 +79,7 @@ def difference_since(
     for path, edit in edits.items():
         if labels := edit.new.changes_outside_functions(edit.old):
             difference.outside[shown(path)] = labels
+    difference.unparsed = [shown(path) for path, edit in edits.items() if not edit.new.readable]
     difference.outside |= {shown(path): ["deleted"] for path in gone if gone[path].statements}
     difference.other_files = [
         shown(path)
@@ -167,6 +169,7 @@ def _compare_functions(
     lost = Counter(
         hashes
         for edit in edits
+        if edit.new.readable
         for qualname, hashes in edit.old.functions.items()
         if qualname not in edit.new.functions
     )

@@ -118,11 +118,10 @@ class Controller:
                 self._conclusion.errors.append(f"no report and no gate: {unexpected(error)}")
         if self._conclusion.interrupted:
             session.exitstatus = pytest.ExitCode.INTERRUPTED
-        elif exitstatus in (pytest.ExitCode.OK, pytest.ExitCode.NO_TESTS_COLLECTED):
-            if self._conclusion.gate_failed:
-                session.exitstatus = pytest.ExitCode.TESTS_FAILED
-            elif self._conclusion.errors:
-                session.exitstatus = pytest.ExitCode.INTERNAL_ERROR
+        elif self._conclusion.gate_failed:
+            _deny_success(session, pytest.ExitCode.TESTS_FAILED)
+        elif self._conclusion.errors:
+            _deny_success(session, pytest.ExitCode.INTERNAL_ERROR)
 
     def pytest_keyboard_interrupt(self) -> None:
         # pytest.exit() comes here too, and may ask for any exit status.
@@ -145,3 +144,14 @@ class Controller:
         unsaid = self._conclusion
         for line in (unsaid.gate if unsaid.gate_failed else []) + unsaid.errors:
             print(printable(line), file=sys.stderr)
+
+
+def _deny_success(session: pytest.Session, status: pytest.ExitCode) -> None:
+    """Now and at the very end, since other plugins may forgive failed tests, or an empty run."""
+
+    def deny() -> None:
+        if session.exitstatus in (pytest.ExitCode.OK, pytest.ExitCode.NO_TESTS_COLLECTED):
+            session.exitstatus = status
+
+    deny()
+    session.config.add_cleanup(deny)
