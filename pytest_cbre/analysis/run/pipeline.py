@@ -18,7 +18,7 @@ from pytest_cbre.analysis.run.pools.headline import Headline, choose_headline
 from pytest_cbre.analysis.run.pools.table import DemandTable
 from pytest_cbre.analysis.run.results.blind_spots import blind_spots
 from pytest_cbre.analysis.run.results.components import component_results, subsystem_results
-from pytest_cbre.analysis.run.results.estimate import path_estimate
+from pytest_cbre.analysis.run.results.estimate import path_estimate, path_reliability
 from pytest_cbre.analysis.run.results.faults import faults_result
 from pytest_cbre.analysis.run.results.functions import function_results
 from pytest_cbre.analysis.run.results.measured_chain import MeasuredChain
@@ -157,7 +157,7 @@ class Analysis:
                 progress=on_progress,
             )
             if self.what_if:
-                before = path_estimate(bounds, {}, by_doi=False).reliability
+                before = path_reliability(pool)
                 what_if = WhatIf(
                     self.what_if, before, Solution(chain, measured.point({})).reliability
                 )

@@ -33,7 +33,12 @@ def hazard_samples(fit: ComponentFit, use: Floats) -> Floats:
     prior = random.gamma(shapes, size=(count, len(shapes)))
     totals = -np.log((random.permutation(count) + 0.5) / count)
     prior *= (totals / prior.sum(axis=1))[:, None]
-    by_part = (events / rates + prior / (fit.likelihood.survived + 1))[:, fit.cause_of]
+    # In place, since with thousands of parts each of these arrays is large.
+    events /= rates
+    prior /= fit.likelihood.survived + 1
+    events += prior
+    by_part = events.take(fit.cause_of, axis=1)
+    del events, prior
     # Under so sparse a prior, nearly all of a group's hazard lies in one member.
     for cause in np.flatnonzero(np.bincount(fit.cause_of) > 1):
         members = np.flatnonzero(fit.cause_of == cause)
@@ -41,7 +46,10 @@ def hazard_samples(fit: ComponentFit, use: Floats) -> Floats:
             len(members)
         )
     placed = _placed_hazards(fit.placed, fit.exposure, count, random)
-    return by_part + _declared_hazards(fit, count, random) + placed * fit.hiding
+    placed *= fit.hiding
+    by_part += _declared_hazards(fit, count, random)
+    by_part += placed
+    return by_part
 
 
 def hazard_intervals(
@@ -62,6 +70,8 @@ def hazard_intervals(
     alone = (np.bincount(fit.cause_of) == 1) & ~takes_over.any(axis=0)
     least = (hazards * alone)[:, fit.cause_of] + declared
     least += _placed_hazards(fit.placed, fit.exposure, count, random)
+    low = [np.quantile(each, tail, axis=0) for each in (samples, least)]
+    del least
 
     for cause in np.flatnonzero(takes_over.any(axis=1)):
         hazards[:, cause] += events[:, takes_over[cause]].sum(axis=1) / rates[cause]
@@ -75,7 +85,6 @@ def hazard_intervals(
     hiding = np.maximum(fit.placed_hazard / np.where(shown > 0, shown, 1), 1)
     most += _placed_hazards(fit.placed, at_risk, count, random) * hiding
 
-    low = [np.quantile(each, tail, axis=0) for each in (samples, least)]
     high = [np.quantile(each, 1 - tail, axis=0) for each in (samples, most)]
     return np.min([*low, fit.hazard], axis=0), np.max([*high, fit.suspected_hazard], axis=0)
 

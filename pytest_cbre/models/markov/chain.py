@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pytest_cbre.models.markov.uncertain import Betas, Samples
 from pytest_cbre.models.numerics.graph import closed_classes
 from pytest_cbre.models.numerics.sparse import Floats, Ints, Sparse, add_up
+
+LARGEST_DENSE = 1000  # states; beyond that, factorising a matrix takes longer than iterating
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,23 @@ class Steps:
 
     def centred(self, values: Floats) -> Floats:
         return values - self.row_means(values)[self.sources]
+
+    @property
+    def is_large(self) -> bool:
+        return self.states > LARGEST_DENSE
+
+    def sparse_moves(self, probability: Floats) -> Any:
+        """SciPy's sparse matrix of the chances to get safely from each state to each other."""
+        from scipy.sparse import csr_array
+
+        passable, targets, starts = self._layout
+        return csr_array((probability * passable, targets, starts), (self.states,) * 2)
+
+    @cached_property
+    def _layout(self) -> tuple[Floats, Any, Any]:
+        inner, starts = self.targets < self.states, np.append(self.row_starts, len(self.sources))
+        targets = np.where(inner, self.targets, 0)
+        return self.interface * inner, targets.astype(np.int32), starts.astype(np.int32)
 
 
 @dataclass(frozen=True)

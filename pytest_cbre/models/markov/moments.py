@@ -17,6 +17,8 @@ from pytest_cbre.models.markov.solution import Solution
 from pytest_cbre.models.markov.uncertain import Betas, Samples
 from pytest_cbre.models.numerics.sparse import Floats
 
+_DRAWS_AT_ONCE = 250
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -89,9 +91,17 @@ def _of_betas(betas: Betas, solution: Solution) -> tuple[float, float]:
 
 def _of_draws(samples: Samples, solution: Solution) -> tuple[float, float]:
     steps, deviations = solution.steps, samples.deviations
-    moves = np.zeros((steps.states, steps.states + 1))
-    moves[steps.sources, steps.targets] = steps.probability * steps.interface
-    later = (deviations * solution.arrivals) @ moves[:, :-1] @ solution.fundamental
-    quadratic = 2 * (later * deviations) @ solution.onward_success
+    if steps.is_large:
+        moves = steps.sparse_moves(steps.probability)
+    else:
+        moves = np.zeros((steps.states, steps.states + 1))
+        moves[steps.sources, steps.targets] = steps.probability * steps.interface
+        moves = moves[:, :-1]
+    fundamental = solution.fundamental
+    quadratic = np.empty(len(deviations))
+    for start in range(0, len(deviations), _DRAWS_AT_ONCE):
+        some = deviations[start : start + _DRAWS_AT_ONCE]
+        later = ((some * solution.arrivals) @ moves).astype(fundamental.dtype) @ fundamental
+        quadratic[start : start + _DRAWS_AT_ONCE] = 2 * (later * some) @ solution.onward_success
     linear = deviations @ solution.sensitivity
     return float(quadratic.mean() / 2), float((linear * quadratic).mean())

@@ -77,9 +77,10 @@ def failure_draws(
     steps, rng = chain.steps, np.random.default_rng(SEED)
     entries = steps.states**2 + 10 * len(steps.sources)
     total = samples or int(np.clip(_WORK // entries, _FEWEST_DRAWS, _MOST_DRAWS))
-    inverse = None
-    if steps.states > LARGEST_DIRECT:
-        inverse = (at_mean or Solution(chain, invert=True)).fundamental
+    at_mean = at_mean or Solution(chain, invert=True)
+    if steps.is_large:
+        return _large_draws(chain, total, progress, at_mean)
+    inverse = at_mean.fundamental if steps.states > LARGEST_DIRECT else None
     batch = max(1, _BATCH_ENTRIES // (entries if inverse is None else len(steps.sources)))
     failure: Floats = np.empty(total)
     for done in range(0, total, batch):
@@ -93,6 +94,40 @@ def failure_draws(
         if progress:
             progress(done + count, total)
     return np.clip(failure, 0, 1)
+
+
+def _large_draws(chain: Chain, total: int, progress: Progress | None, at_mean: Solution) -> Floats:
+    """One by one, with sparse matrices. Those that converge too slowly are helped by N."""
+    steps, rng = chain.steps, np.random.default_rng(SEED)
+    concentration = np.minimum(steps.concentration, LARGEST_CONCENTRATION)
+    shapes = steps.probability * concentration[steps.sources]
+    # A step that was seen once has the shape 1 but for rounding, and that is the fastest to draw.
+    shapes[np.abs(shapes - 1) < 1e-9] = 1
+    lengths = np.bincount(steps.sources)
+    failure: Floats = np.empty(total)
+    for done in range(total):
+        reliability = chain.parts.draw(1, rng)
+        if concentration.min() < 0.5:  # a whole row might underflow
+            probability = draw_rows(steps, 1, rng)
+        else:
+            probability = rng.standard_gamma(shapes)[None]
+            probability /= np.repeat(steps.row_sums(probability), lengths, axis=1)
+        found = _iterate_sparse(steps, reliability, probability)
+        if found is None:
+            found = _iterate(steps, reliability, probability, at_mean.fundamental)[0]
+        failure[done] = found
+        if progress:
+            progress(done + 1, total)
+    return np.clip(failure, 0, 1)
+
+
+def _iterate_sparse(steps: Steps, reliability: Floats, probability: Floats) -> float | None:
+    moves = steps.sparse_moves(probability[0])
+    solved, converged = solve_together(
+        lambda failure: failure - reliability * (moves @ failure[0]),
+        step_loss(steps, reliability, probability),
+    )
+    return float(solved[0, -1]) if converged[0] else None
 
 
 def draw_rows(steps: Steps, count: int, rng: np.random.Generator) -> Floats:
@@ -127,6 +162,7 @@ def _iterate(steps: Steps, reliability: Floats, probability: Floats, inverse: Fl
     inner = steps.targets < steps.states
     moving = reliability[:, steps.sources] * probability * (steps.interface * inner)
     targets = np.where(inner, steps.targets, 0)
+    inverse = inverse.astype(np.float64, copy=False)
 
     def apply(failure: Floats) -> Floats:
         return (failure - steps.row_sums(moving * failure.take(targets, axis=1))) @ inverse.T

@@ -12,6 +12,8 @@ import numpy as np
 
 from pytest_cbre.models.numerics.sparse import Bools, Ints, Sparse
 
+_QUICK_STEPS = 10
+
 
 def reachable(edges: Sparse, sources: Bools) -> Bools:
     seen: set[int] = set()
@@ -21,6 +23,12 @@ def reachable(edges: Sparse, sources: Bools) -> Bools:
 
 def closed_classes(edges: Sparse, exits: Bools) -> list[list[int]]:
     """The smallest sets of states that a run can neither leave nor end in."""
+    # Nearly always every state is a few steps from an exit, which whole arrays show quickly.
+    leads_out = exits.copy()
+    for _ in range(_QUICK_STEPS):
+        leads_out[edges.rows[leads_out[edges.columns]]] = True
+        if leads_out.all():
+            return []
     forward = _neighbours(edges.rows, edges.columns, len(exits))
     backward = _neighbours(edges.columns, edges.rows, len(exits))
     seen: set[int] = set()

@@ -128,3 +128,33 @@ def test_a_series_that_leaves_the_possible_range_is_withheld():
     result = Model(chain_of((0.999, 0.0009, {1: 0.99}))).analyse()
     assert result.markov.second_order is None
     assert "second-order" in result.warnings[0]
+
+
+@pytest.mark.parametrize("way", ["iterates", "falls back", "inverts", "single precision"])
+@pytest.mark.parametrize("correlated", [False, True])
+def test_a_large_chain_has_the_figures_of_a_small_one(monkeypatch, way, correlated):
+    chain, names = random_chain(3, 25, density=0.3), [str(number) for number in range(25)]
+    if correlated:
+        draws = chain.parts.draw(600, np.random.default_rng(0))
+        chain = replace(chain, reliabilities=Samples(draws))
+    point = np.where(np.arange(25) % 3, 1, 0.9)
+    monkeypatch.setattr("pytest_cbre.models.markov.result.monte_carlo", lambda *_, **__: None)
+    dense = analyse_chain(chain, names, point)
+    monkeypatch.setattr("pytest_cbre.models.markov.chain.LARGEST_DENSE", 0)
+    monkeypatch.setattr("pytest_cbre.models.numerics.inverse._BLOCK", 7)
+    if way == "falls back":
+        monkeypatch.setattr("pytest_cbre.models.numerics.krylov._MOST_ROUNDS", 1)
+    else:
+        monkeypatch.delattr("pytest_cbre.models.markov.solution._solve")
+    if way == "inverts":
+        monkeypatch.setattr("pytest_cbre.models.markov.solution._MOST_SOLVED_APART", 0)
+    if way == "single precision":
+        monkeypatch.setattr("pytest_cbre.models.markov.solution._MOST_STATES_IN_DOUBLE", 0)
+    large = analyse_chain(chain, names, point)
+    for figure in ("reliability", "expected_visits", "sensitivity", "if_perfect"):
+        assert getattr(large, figure) == pytest.approx(getattr(dense, figure), rel=1e-9)
+    assert vars(large.first_order) == pytest.approx(vars(dense.first_order), rel=1e-9)
+    for moment in ("mean", "variance"):
+        first = getattr(dense.first_order, moment)
+        corrections = [getattr(each.second_order, moment) - first for each in (large, dense)]
+        assert corrections[0] == pytest.approx(corrections[1], rel=1e-4)

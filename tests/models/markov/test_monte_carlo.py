@@ -65,3 +65,13 @@ def test_a_draw_that_all_but_closes_a_loop_is_solved():
 def test_too_few_draws_give_no_interval():
     assert central_interval(np.arange(199.0), 0.99) == (0, 198)
     assert central_interval(np.arange(198.0), 0.99) is None
+
+
+@pytest.mark.parametrize("rounds", [60, 1], ids=["converges", "falls back"])
+@pytest.mark.parametrize("concentration", [0.3, 2.0])
+def test_a_large_chain_has_the_distribution_of_a_small_one(monkeypatch, rounds, concentration):
+    chain = replace(random_chain(1, 6), concentration=np.full(6, concentration))
+    direct = module.failure_draws(chain, 4000)
+    monkeypatch.setattr("pytest_cbre.models.markov.chain.LARGEST_DENSE", 0)
+    monkeypatch.setattr(krylov, "_MOST_ROUNDS", rounds)
+    assert stats.ks_2samp(module.failure_draws(chain, 300), direct).pvalue > 0.01

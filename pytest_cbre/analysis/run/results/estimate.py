@@ -34,6 +34,12 @@ def reliability_samples(pool: Pool, fit: ComponentFit, what_if: Mapping[str, flo
     return supposed(pool, np.exp(-samples), what_if)
 
 
+def path_reliability(pool: Pool) -> float:
+    """The estimate alone, with nothing supposed."""
+    every = np.exp(-pool.fits.system.hazard)
+    return float(every[-1]) * pool.fits.system_paths.reliability(every[:-1])
+
+
 def path_estimate(
     bounds: SystemBound, what_if: Mapping[str, float], *, by_doi: bool
 ) -> PathEstimate:
