@@ -24,7 +24,7 @@ class BuildWithStartupFile(build_py):
 native = Extension(
     "pytest_cbre.tracing.tracers._native",
     sources=[f"{TRACING}/tracers/_native.c"],
-    depends=[f"{TRACING}/tracers/_buffer.h", f"{TRACING}/tracers/_table.h"],
+    depends=[f"{TRACING}/tracers/_{name}.h" for name in ("buffer", "frames", "table")],
     optional=True,
 )
 # The C code counts on CPython's global interpreter lock.

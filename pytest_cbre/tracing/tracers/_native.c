@@ -11,6 +11,7 @@
 
 #include "_table.h"
 #include "_buffer.h"
+#include "_frames.h"
 
 #if PY_VERSION_HEX < 0x030C0000
 #define PyUnstable_Eval_RequestCodeExtraIndex _PyEval_RequestCodeExtraIndex
@@ -298,6 +299,40 @@ count(Counter *self, TraceBuffer *buffer, Event event, PyCodeObject *code, PyFra
     return caller != component && !resuming ? buffer_visit(buffer, caller, component) : 0;
 }
 
+/* `count` for the commonest events, from raw frames. Says whether that was all there was to do. */
+static inline int
+count_if_simple(Counter *self, TraceBuffer *buffer, Event event, PyObject *code, Numbers known)
+{
+#ifdef READS_RAW_FRAMES
+    RawFrame *frame = raw_running_frame();
+    /* Only a frame that has an object can be in `outer`. */
+    if (frame == NULL || raw_code(frame) != code || frame->frame_obj != NULL
+        || !buffer->seen[known.component] || is_set(self->clock) || is_set(buffer->screen)) {
+        return 0;
+    }
+    if (known.function != NO_FUNCTION) {
+        buffer->seen[self->component_count + known.function] = 1;
+    }
+    if (event == RESUMPTION) {
+        return 1;
+    }
+    int caller = NO_COMPONENT;
+    while (caller == NO_COMPONENT && (frame = raw_frame_below(frame)) != NULL) {
+        caller = remembered(self, raw_code(frame));
+    }
+    if (frame != NULL && frame->frame_obj != NULL && is_outer(buffer, frame->frame_obj)) {
+        return 0;
+    }
+    if (caller == UNKNOWN || (caller == NO_COMPONENT && is_set(buffer->on_entry))) {
+        return 0;
+    }
+    return caller != known.component && buffer_visit(buffer, caller, known.component) < 0 ? -1 : 1;
+#else
+    (void)self, (void)buffer, (void)event, (void)code, (void)known;
+    return 0;
+#endif
+}
+
 /* A new reference to the buffer that this event belongs to, or NULL if there is none. */
 static inline TraceBuffer *
 current_buffer(Counter *self)
@@ -333,23 +368,30 @@ clear_own_error(void)
     return ours;
 }
 
-/* `frame` may be NULL for the running one, which is dear to make and often not needed. */
-static int
-handle(Counter *self, Event event, PyCodeObject *code, PyFrameObject *frame)
+/* `frame` may be NULL for the running one, which is dear to make and often not needed.
+ * `known` is NULL unless that frame's code is known to be a component's. */
+static inline int
+handle(Counter *self, Event event, PyCodeObject *code, PyFrameObject *frame, const Numbers *known)
 {
     TraceBuffer *buffer = current_buffer(self);
     if (buffer == NULL) {
         return 0;
     }
-    if (frame == NULL && (frame = PyEval_GetFrame()) && !is_running((PyObject *)code, frame)) {
-        frame = NULL;
+    int status = 0;
+    if (known != NULL && event != LEAVE) {
+        status = count_if_simple(self, buffer, event, (PyObject *)code, *known);
     }
-    int status = frame == NULL ? 0 : count(self, buffer, event, code, frame);
+    if (status == 0) {
+        if (frame == NULL && (frame = PyEval_GetFrame()) && !is_running((PyObject *)code, frame)) {
+            frame = NULL;
+        }
+        status = frame == NULL ? 0 : count(self, buffer, event, code, frame);
+    }
     if (status < 0 && clear_own_error()) {
         status = discard(buffer_miss(buffer, NULL));
     }
     Py_DECREF(buffer);
-    return status;
+    return status < 0 ? -1 : 0;
 }
 
 /* ---- The profile hook ---- */
@@ -359,7 +401,7 @@ profile_hook(PyObject *counter, PyFrameObject *frame, int what, PyObject *arg)
 {
     Counter *self = (Counter *)counter;
     if (what == PyTrace_C_CALL) {
-        return arg == self->setprofile ? handle(self, HOOK_REPLACED, NULL, frame) : 0;
+        return arg == self->setprofile ? handle(self, HOOK_REPLACED, NULL, frame, NULL) : 0;
     }
     if (what != PyTrace_CALL && !(what == PyTrace_RETURN && is_set(self->clock))) {
         return 0;
@@ -367,7 +409,8 @@ profile_hook(PyObject *counter, PyFrameObject *frame, int what, PyObject *arg)
     PyCodeObject *code = PyFrame_GetCode(frame);
     int status = 0;
     if (remembered(self, (PyObject *)code) != NO_COMPONENT) {
-        status = handle(self, what == PyTrace_CALL ? START_OR_RESUMPTION : LEAVE, code, frame);
+        Event event = what == PyTrace_CALL ? START_OR_RESUMPTION : LEAVE;
+        status = handle(self, event, code, frame, NULL);
     }
     Py_DECREF(code);
     return status;
@@ -427,8 +470,10 @@ monitor(Counter *self, PyObject *const *args, Py_ssize_t given, Event event, int
     if (given < 1 || !PyCode_Check(args[0])) {
         Py_RETURN_NONE;
     }
+    Numbers *known = slot_of(self, args[0]);
+    int component = known != NULL && known->serial == self->serial ? known->component : UNKNOWN;
+    known = component >= 0 ? known : NULL;
     /* Ask even while nothing is recorded, so as to hear no more of code in no component. */
-    int component = remembered(self, args[0]);
     PyFrameObject *frame = component == UNKNOWN ? PyEval_GetFrame() : NULL;
     if (frame != NULL && !is_running(args[0], frame)) {
         Py_RETURN_NONE;
@@ -437,7 +482,7 @@ monitor(Counter *self, PyObject *const *args, Py_ssize_t given, Event event, int
         return NULL;
     }
     if (component != NO_COMPONENT) {
-        if (handle(self, event, (PyCodeObject *)args[0], frame) < 0) {
+        if (handle(self, event, (PyCodeObject *)args[0], frame, known) < 0) {
             return NULL;
         }
     }
