@@ -7,11 +7,12 @@ import shlex
 import sys
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, NamedTuple
 
 from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.evidence.verdicts import Seeding
+from pytest_cbre.quick_dataclass import dataclass
 from pytest_cbre.tracing.trace import Trace
 
 # Kinds of demand

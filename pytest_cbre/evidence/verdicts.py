@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from hashlib import blake2b
 from typing import Any, NamedTuple
+
+from pytest_cbre.quick_dataclass import dataclass
 
 NOTICED = "noticed"  # a check of the test's failed
 MISSED = "missed"  # the test got another result, or an exception, and passed

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 from pytest_cbre.inputs.failure_data.headings import KINDS, TIME_KINDS
 from pytest_cbre.inputs.tables import Table, boolean, non_negative, one_of, positive, string
 from pytest_cbre.models.growth.curves import CURVES, SAME_CURVE, curve_named
+from pytest_cbre.quick_dataclass import dataclass
 from pytest_cbre.text import suggestion
 
 SECONDS_IN = MappingProxyType(

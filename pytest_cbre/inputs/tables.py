@@ -7,11 +7,11 @@ import math
 import re
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pytest_cbre.errors import CbreError
+from pytest_cbre.quick_dataclass import dataclass
 from pytest_cbre.text import read_text, suggestion
 
 if sys.version_info >= (3, 11):

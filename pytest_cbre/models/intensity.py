@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from pytest_cbre.models.growth.curves import ExposureCurve
 from pytest_cbre.models.numerics.sparse import Floats, Sparse, add_up
+from pytest_cbre.quick_dataclass import dataclass
 
 
 class IntensityCurve(Protocol):

@@ -6,12 +6,12 @@ Reliabilities of its Components".
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from pytest_cbre.models.numerics.sparse import Floats, Ints, Sparse, add_up
+from pytest_cbre.quick_dataclass import dataclass
 
 _SMALLEST_RELIABILITY = 1e-300
 _PATHS_PER_SAMPLE = 500

@@ -19,13 +19,13 @@ docs/suspects.md says how the constants were chosen, and how well the probabilit
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from pytest_cbre.models.numerics.sparse import Bools, Floats, Ints, Sparse, add_up
+from pytest_cbre.quick_dataclass import dataclass
 
 MOST_FAULTS = 50
 _CHANGED_SHARE = 0.95  # of the suspicion beforehand, for all the changed functions together

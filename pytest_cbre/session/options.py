@@ -6,7 +6,6 @@ import os
 import random
 from argparse import Namespace
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,6 +18,7 @@ from pytest_cbre.inputs import tables
 from pytest_cbre.inputs.settings.budget import faults_budget
 from pytest_cbre.inputs.settings.loading import OVERRIDABLE, load_settings
 from pytest_cbre.inputs.settings.values import Settings
+from pytest_cbre.quick_dataclass import dataclass
 from pytest_cbre.reports.requests import KINDS, ReportRequest, report_request
 from pytest_cbre.tracing.tracers.factory import TRACER_NAMES
 

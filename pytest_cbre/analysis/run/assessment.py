@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
+
+from pytest_cbre.quick_dataclass import dataclass
 
 if TYPE_CHECKING:
     from pytest_cbre.analysis.run.fault_results import FaultsResult

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 from pytest_cbre.evidence.verdicts import Draw
+from pytest_cbre.quick_dataclass import dataclass
 
 
 @dataclass(frozen=True)

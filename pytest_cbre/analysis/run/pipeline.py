@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 
 import numpy as np
@@ -49,6 +49,7 @@ from pytest_cbre.inputs.settings.values import Settings
 from pytest_cbre.models.markov.result import WhatIf, analyse_chain
 from pytest_cbre.models.markov.solution import Solution
 from pytest_cbre.progress import OnProgress
+from pytest_cbre.quick_dataclass import dataclass
 from pytest_cbre.text import suggestion
 
 _POINTS_IN_THE_TREND = 12

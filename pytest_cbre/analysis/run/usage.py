@@ -7,7 +7,7 @@ Outcomes in use can therefore show that the tests' bound is too high, and never 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from pytest_cbre.analysis.run.assessment import Assessment, Interval
@@ -18,6 +18,7 @@ from pytest_cbre.analysis.run.suspects.ranking import IN_USE, Suspects, rank_sus
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.records import Demand, Run
 from pytest_cbre.models.bounds.binomial import upper_limit
+from pytest_cbre.quick_dataclass import dataclass
 
 
 class Seen(NamedTuple):

@@ -5,9 +5,11 @@ from __future__ import annotations
 import ast
 import sys
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import field
 from hashlib import blake2b
 from typing import Any
+
+from pytest_cbre.quick_dataclass import dataclass
 
 # For the keys of caches: a file that this Python cannot parse may suit the next one to read them.
 PARSER = b"%d.%d" % sys.version_info[:2]

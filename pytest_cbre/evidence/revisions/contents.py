@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from difflib import SequenceMatcher
 from typing import NamedTuple
 
 from pytest_cbre.components.outline import BLOCKS, Function, definitions, parse
 from pytest_cbre.evidence.fingerprints.syntax import SyntaxHasher, Uses, callee, does_nothing
 from pytest_cbre.evidence.fingerprints.traits import is_stub
+from pytest_cbre.quick_dataclass import dataclass
 
 
 class Statement(NamedTuple):

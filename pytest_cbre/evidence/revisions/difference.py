@@ -9,7 +9,7 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from fnmatch import fnmatch
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
@@ -22,6 +22,7 @@ from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.records import FunctionInfo
 from pytest_cbre.evidence.revisions.contents import Contents, read_contents
 from pytest_cbre.evidence.revisions.git import Repository, is_blob
+from pytest_cbre.quick_dataclass import dataclass
 
 # What a gate may require of each changed function
 ENTERED = "entered"

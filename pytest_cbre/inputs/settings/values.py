@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Literal, NamedTuple
 
 from pytest_cbre.inputs.intensity import IntensitySettings
 from pytest_cbre.inputs.settings.budget import DEFAULT_BUDGET, FaultsBudget
 from pytest_cbre.inputs.tables import Table
 from pytest_cbre.models.bounds.rule import BoundRule
+from pytest_cbre.quick_dataclass import dataclass
 
 
 class DemandCounts(NamedTuple):

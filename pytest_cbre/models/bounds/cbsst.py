@@ -8,11 +8,11 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, localcontext
 from typing import ClassVar
 
 from pytest_cbre.models.bounds.binomial import increasing_root, required_demands, upper_limit
+from pytest_cbre.quick_dataclass import dataclass
 
 
 def element_count(designs: Iterable[tuple[bool, int | None]]) -> int:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
 from pytest_cbre.models.bounds.binomial import upper_limit
+from pytest_cbre.quick_dataclass import dataclass
 
 _TYPICAL_RISK = 0.005  # only for choosing which groups to keep
 

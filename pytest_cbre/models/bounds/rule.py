@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from pytest_cbre.models.bounds.cbsst import BoundFormula, ClassicalBound, MayBound
+from pytest_cbre.quick_dataclass import dataclass
 
 MAY_MAX_K = 100
 

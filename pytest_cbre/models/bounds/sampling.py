@@ -12,13 +12,14 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from pytest_cbre.models.bounds.cbsst import BoundFormula, ClassicalBound
 from pytest_cbre.models.bounds.stratified import Strata
+from pytest_cbre.quick_dataclass import dataclass
 
 # The two bounds are compared as if a fair sample of the same worth had shown this many failures.
 _TYPICAL_FAILURES = 2

@@ -12,12 +12,12 @@ infinite, and the expression is the exact chance that every test passes.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from pytest_cbre.models.bounds.binomial import increasing_root
 from pytest_cbre.models.numerics.sparse import Floats
+from pytest_cbre.quick_dataclass import dataclass
 
 _AS_GOOD_AS_INFINITE = 50.0  # for u·p/n
 

@@ -11,7 +11,7 @@ An exception hides whether the result would have been right, so it is left out o
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from pytest_cbre.models.fit.likelihood import CERTAIN, Likelihood
 from pytest_cbre.models.fit.observations import Knowledge, Observations
 from pytest_cbre.models.numerics.sparse import Floats, Ints, Sparse, add_up
 from pytest_cbre.models.paths import DOI_GRID, hazard_of
+from pytest_cbre.quick_dataclass import dataclass
 
 # A DOI above 1 must beat 1 in a likelihood-ratio test at 5 %.
 _DOI_MARGIN = 1.92

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from pytest_cbre.models.numerics.sparse import Bools, Floats, Sparse
+from pytest_cbre.quick_dataclass import dataclass
 
 CERTAIN = 700.0  # the hazard of something that has never passed; exp(-700) is still a float
 

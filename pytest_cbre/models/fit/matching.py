@@ -7,13 +7,13 @@ its steps says more, so a recorded demand is best judged by the tests with the n
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pytest_cbre.models.numerics.sparse import Floats, Ints, Sparse, add_up
 from pytest_cbre.models.paths import systematic_sample
+from pytest_cbre.quick_dataclass import dataclass
 
 Points = NDArray[np.float32]
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pytest_cbre.models.numerics.sparse import Bools, Floats, Ints, Sparse
 from pytest_cbre.models.paths import hazard_of
+from pytest_cbre.quick_dataclass import dataclass
 
 
 @dataclass(frozen=True)

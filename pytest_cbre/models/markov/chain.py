@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from pytest_cbre.models.markov.uncertain import Betas, Samples
 from pytest_cbre.models.numerics.graph import closed_classes
 from pytest_cbre.models.numerics.sparse import Floats, Ints, Sparse, add_up
+from pytest_cbre.quick_dataclass import dataclass
 
 LARGEST_DENSE = 1000  # states; beyond that, factorising a matrix takes longer than iterating
 

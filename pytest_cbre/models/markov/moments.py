@@ -8,7 +8,6 @@ other, so only the Hessian's blocks within each of them count, and those are nev
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from pytest_cbre.models.markov.chain import Chain
 from pytest_cbre.models.markov.solution import Solution
 from pytest_cbre.models.markov.uncertain import Betas, Samples
 from pytest_cbre.models.numerics.sparse import Floats
+from pytest_cbre.quick_dataclass import dataclass
 
 _DRAWS_AT_ONCE = 250
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from pytest_cbre.models.markov.solution import Solution, step_loss, system_matri
 from pytest_cbre.models.markov.uncertain import LARGEST_CONCENTRATION
 from pytest_cbre.models.numerics.krylov import solve_together
 from pytest_cbre.models.numerics.sparse import Floats
+from pytest_cbre.quick_dataclass import dataclass
 
 Progress = Callable[[int, int], None]
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 from pytest_cbre.models.markov.chain import Chain
 from pytest_cbre.models.markov.moments import Moments, first_order, second_order, variance_terms
 from pytest_cbre.models.markov.monte_carlo import MonteCarlo, Progress, monte_carlo
 from pytest_cbre.models.markov.solution import Solution, expected_visits
 from pytest_cbre.models.numerics.sparse import Floats
+from pytest_cbre.quick_dataclass import dataclass
 
 
 @dataclass(frozen=True)

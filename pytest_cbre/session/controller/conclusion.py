@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import pytest
 
@@ -21,6 +21,7 @@ from pytest_cbre.evidence.records import Run
 from pytest_cbre.evidence.store import save_run
 from pytest_cbre.evidence.verdicts import Seeding
 from pytest_cbre.progress import progress, terminal_descriptor
+from pytest_cbre.quick_dataclass import dataclass
 from pytest_cbre.reports.requests import write_report
 from pytest_cbre.session.controller.ledger import STOPPED
 from pytest_cbre.session.controller.preparation import Preparation

@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,6 +30,7 @@ from pytest_cbre.evidence.revisions.difference import Difference, difference_sin
 from pytest_cbre.evidence.store import read_fingerprint_cache, read_runs
 from pytest_cbre.evidence.verdicts import Seeding
 from pytest_cbre.inputs.settings.values import Settings
+from pytest_cbre.quick_dataclass import dataclass
 from pytest_cbre.reports.requests import check_destinations
 from pytest_cbre.session.controller.suite_state import edited_tests, last_failed
 from pytest_cbre.session.options import Options, chosen_by

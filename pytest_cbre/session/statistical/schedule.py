@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import pytest
 
@@ -16,6 +16,7 @@ from pytest_cbre.inputs.settings.values import Settings
 from pytest_cbre.inputs.tables import Table
 from pytest_cbre.models.bounds.binomial import increasing_root
 from pytest_cbre.models.bounds.cbsst import element_count
+from pytest_cbre.quick_dataclass import dataclass
 
 MAX_DEMANDS = 50_000_000
 # Detection is measured after the draws. A sample of 200, of which 92% notice, shows this much.

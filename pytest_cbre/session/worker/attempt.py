@@ -6,7 +6,7 @@ import inspect
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import pytest
 
@@ -14,6 +14,7 @@ from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.records import Demand
+from pytest_cbre.quick_dataclass import dataclass
 from pytest_cbre.session.identity import identity_of, marked_subdomain
 from pytest_cbre.session.worker.probe import Span
 from pytest_cbre.tracing.failure_site import NO_SITE, FailureSite, failure_site

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from pytest_cbre.components.component_map import ComponentMap
+from pytest_cbre.quick_dataclass import dataclass
 from pytest_cbre.session.worker.harness import Harness
 from pytest_cbre.tracing.children.in_session import ChildProcesses, merged
 from pytest_cbre.tracing.protocol import TraceBuffer

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from pytest_cbre.analysis.run.pools.pool import Pool
 from pytest_cbre.models.bounds.cbsst import BoundFormula, element_count
 from pytest_cbre.models.bounds.rule import TOO_MANY_ELEMENTS, BoundRule, may_obstacle
 from pytest_cbre.models.bounds.sampling import Sample
+from pytest_cbre.quick_dataclass import dataclass
 
 
 def plain_rule(pool: Pool, risk_spent: float = 0.0) -> BoundRule:

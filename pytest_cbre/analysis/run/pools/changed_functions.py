@@ -8,7 +8,6 @@ enters it and ten new demands do, the sample is worth twenty.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ import numpy as np
 
 from pytest_cbre.analysis.run.pools.table import DemandTable
 from pytest_cbre.models.numerics.sparse import Bools, Floats, Sparse
+from pytest_cbre.quick_dataclass import dataclass
 
 
 class Retested(NamedTuple):

@@ -21,7 +21,7 @@ Every share that comes from a recording is first raised to its upper limit.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,7 @@ from pytest_cbre.analysis.run.pools.pool import Pool
 from pytest_cbre.analysis.run.pools.untested_functions import paths_through_untested_functions
 from pytest_cbre.models.bounds.sampling import Sample, Supply
 from pytest_cbre.models.numerics.sparse import Bools, Floats
+from pytest_cbre.quick_dataclass import dataclass
 
 
 def effective_sample(pool: Pool, *, wiring_proven: bool) -> Sample:

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 from pytest_cbre.analysis.run.pools.layers import Layer
@@ -22,6 +22,7 @@ from pytest_cbre.evidence.fingerprints.verdict_keys import VerdictKeys
 from pytest_cbre.evidence.records import Demand, Run
 from pytest_cbre.evidence.verdicts import Draw, Seeding, Verdict
 from pytest_cbre.models.bounds.detection import DetectionSample, Group
+from pytest_cbre.quick_dataclass import dataclass
 
 _EARLIER_SESSIONS_SEARCHED = 8
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from pytest_cbre.models.fit.matching import Match
 from pytest_cbre.models.fit.observations import Knowledge, Observations
 from pytest_cbre.models.numerics.sparse import Floats
 from pytest_cbre.models.paths import PathModel
+from pytest_cbre.quick_dataclass import dataclass
 
 
 @dataclass(frozen=True)

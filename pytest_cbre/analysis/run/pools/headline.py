@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import groupby
 
 from pytest_cbre.analysis.run.assessment import PoolResult
@@ -16,6 +15,7 @@ from pytest_cbre.analysis.run.pools.use import use_of
 from pytest_cbre.analysis.run.selection.live import Entry, Selection
 from pytest_cbre.evidence import records
 from pytest_cbre.inputs.settings.values import Settings
+from pytest_cbre.quick_dataclass import dataclass
 
 _ORDINARY = "ordinary tests"
 _STATISTICAL = "statistical tests"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from pytest_cbre.analysis.run.pools.use import Use
 from pytest_cbre.analysis.run.selection.live import Entry
 from pytest_cbre.evidence import records
 from pytest_cbre.models.numerics.sparse import Floats, Ints, add_up
+from pytest_cbre.quick_dataclass import dataclass
 
 
 @dataclass

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 from pytest_cbre.analysis.run.pools.changed_functions import ChangedFunctions
@@ -17,6 +16,7 @@ from pytest_cbre.evidence import records
 from pytest_cbre.evidence.verdicts import SYSTEM
 from pytest_cbre.inputs.settings.values import Settings
 from pytest_cbre.models.numerics.sparse import Floats
+from pytest_cbre.quick_dataclass import dataclass
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -18,6 +17,7 @@ from pytest_cbre.evidence.records import Run
 from pytest_cbre.inputs.settings.subdomains import SubdomainMatcher
 from pytest_cbre.inputs.settings.values import Subdomain
 from pytest_cbre.models.numerics.sparse import Bools, Floats, Ints, Sparse
+from pytest_cbre.quick_dataclass import dataclass
 
 NO_SUBDOMAIN = -1
 

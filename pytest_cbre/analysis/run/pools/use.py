@@ -6,7 +6,7 @@ There are three kinds, and all that differs between them is here.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 from typing import ClassVar
@@ -20,6 +20,7 @@ from pytest_cbre.models.fit.components import ComponentFit
 from pytest_cbre.models.fit.matching import Match, Traces, match_tests
 from pytest_cbre.models.fit.observations import Observations
 from pytest_cbre.models.numerics.sparse import Bools, Floats, Ints, add_up
+from pytest_cbre.quick_dataclass import dataclass
 
 
 @dataclass(frozen=True)

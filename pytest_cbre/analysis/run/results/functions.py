@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ from pytest_cbre.analysis.run.pools.table import DemandTable
 from pytest_cbre.analysis.run.selection.live import Entry, Selection
 from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.evidence import records
+from pytest_cbre.quick_dataclass import dataclass
 
 # Why a function that no counted demand entered may have run all the same
 SHARED_FIXTURE = "ran only in fixtures that tests share"

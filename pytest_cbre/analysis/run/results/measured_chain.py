@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +13,7 @@ from pytest_cbre.analysis.run.results.estimate import reliability_samples, suppo
 from pytest_cbre.models.markov.chain import Chain
 from pytest_cbre.models.markov.uncertain import Samples
 from pytest_cbre.models.numerics.sparse import Floats, Ints, Sparse, add_up
+from pytest_cbre.quick_dataclass import dataclass
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.records import Demand, Fingerprints, FunctionInfo, Run
+from pytest_cbre.quick_dataclass import dataclass
 from pytest_cbre.text import listing
 
 

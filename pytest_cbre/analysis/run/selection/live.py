@@ -17,7 +17,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from pytest_cbre.analysis.run.selection.changes import CodeChange, changes_since, version_of
 from pytest_cbre.analysis.run.selection.contradictions import (
@@ -34,6 +34,7 @@ from pytest_cbre.analysis.run.selection.repeats import Entry, did_run, distinct
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.history.projects import by_project, project_name, with_tests_renamed
 from pytest_cbre.evidence.records import Demand, Run, function_of
+from pytest_cbre.quick_dataclass import dataclass
 
 __all__ = ["Entry", "Selection", "select"]
 

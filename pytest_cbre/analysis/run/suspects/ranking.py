@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from pytest_cbre.evidence.last_green import last_green
 from pytest_cbre.evidence.records import Run
 from pytest_cbre.models.numerics.sparse import Floats
 from pytest_cbre.models.suspects import suspicion
+from pytest_cbre.quick_dataclass import dataclass
 
 IN_USE = "use"
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 
 from pytest_cbre.analysis.run.selection.live import Selection
 from pytest_cbre.evidence.history.projects import project_name
 from pytest_cbre.inputs.settings.loading import asks_for_a_gate
+from pytest_cbre.quick_dataclass import dataclass
 from pytest_cbre.text import counted, listing
 
 
