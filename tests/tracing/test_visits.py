@@ -226,20 +226,23 @@ def test_memory_stays_flat_as_code_comes_and_goes(name):
     def evaluate(times):
         for number in range(times):
             a_call(eval(f"lambda: {number}"))
-            if FREE_THREADED and number % 100 == 99:
-                gc.collect()  # without the GIL, only the collector frees code
+        gc.collect()  # without the GIL, only the collector frees code
 
+    # There, the tracer's tables first grow to hold all the code between two collections.
+    rounds_to_settle = 2 * FREE_THREADED
     with running(name) as tracer:
         buffer = record(tracer, lambda: evaluate(1000))
         tracer.record_into(buffer)
         tracemalloc.start()
         try:
+            for _ in range(rounds_to_settle):
+                evaluate(3000)
+            before = tracemalloc.get_traced_memory()[0]
             evaluate(3000)
-            gc.collect()
-            grown = tracemalloc.get_traced_memory()[0]
+            grown = tracemalloc.get_traced_memory()[0] - before
         finally:
             tracemalloc.stop()
-    assert buffer.visit_count == 4000
+    assert buffer.visit_count == 4000 + 3000 * rounds_to_settle
     assert grown < 3000 * 8 + sys.getsizeof(dict.fromkeys(range(300)))
 
 
