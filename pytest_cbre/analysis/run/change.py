@@ -134,7 +134,8 @@ def _obstacles(change: ChangeResult, required: str) -> list[str]:
         obstacles.append(f"no passing test enters {some(untested)}")
     if required == CHECKED and (unchecked := [f for f in entered if not f.noticed]):
         if unchecked[0].noticed is None:
-            obstacles.append("no faults were seeded in this run; run pytest with --cbre-faults")
+            options = f"--cbre-faults --cbre-since={change.difference.ref}"
+            obstacles.append(f"no faults were seeded in this run; run pytest with {options}")
         else:
             obstacles.append(f"no test noticed a seeded fault in {some(unchecked)}")
     if unparsed := change.difference.unparsed:

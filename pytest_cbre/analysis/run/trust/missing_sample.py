@@ -22,7 +22,7 @@ def missing_sample(runs: Sequence[Run], settings: Settings) -> Iterator[str]:
     elif asked:
         yield (
             "faults were seeded only in the change, so the bound cannot allow for them; set "
-            "faults = true in the configuration, and run pytest again"
+            "faults = true in the configuration and run pytest again, or set faults = false"
         )
     elif settings.faults:
         yield "faults = true, and these runs took no sample of seeded faults; run pytest again"
