@@ -22,7 +22,8 @@ from stripped_checks import make_strippable
 
 from pytest_cbre.evidence.store import read_runs
 
-SAMPLE = 200
+SAMPLE = 220  # a few tests get no verdict that names a fault
+COMPARED = 200
 STRIPPED_SHARES = (0, 0.5, 1)
 FAULTY_VERSIONS = 40
 
@@ -60,14 +61,14 @@ def truth(suite):
     make_strippable(suite.folder / "tests")
     found = {}
     for share in STRIPPED_SHARES:
-        options = ("-p", "stripped_checks", f"--cbre-faults-budget={SAMPLE + 25 * (share == 0.5)}")
+        options = ("-p", "stripped_checks", f"--cbre-faults-budget={SAMPLE}")
         found[share], _, _ = seed_faults(
             suite, f"data-{share}", as_one_component(suite), *options, STRIPPED_SHARE=str(share)
         )
         counts = {name: found[share][name] for name in ("noticed", "missed", "no_effect")}
         print(f"  {share:.0%} stripped: {found[share]['detection']:.1%} noticed {counts}")
     [run] = read_runs(suite.folder / "data-0.5")
-    compared, different = compare_verdicts(suite, run, 0.5, SAMPLE)
+    compared, different = compare_verdicts(suite, run, 0.5, COMPARED)
     print(f"  {len(different)} verdicts differ from a real edit, of {dict(compared)}", *different)
     versions = faulty_versions(suite, run, FAULTY_VERSIONS)
     for share in STRIPPED_SHARES[1:]:

@@ -10,6 +10,8 @@ import os
 import unittest
 from hashlib import blake2b
 
+import pytest
+
 _KEPT = ("assertRaises", "assertWarns", "assertLogs", "assertNoLogs")
 
 excused = set()  # the tests that an assertion would have failed
@@ -54,6 +56,8 @@ def pytest_configure():
             setattr(unittest.TestCase, name, _excusable(check))
 
 
-def pytest_runtest_logstart(nodeid):
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
     global _stripped_test
-    _stripped_test = nodeid if is_stripped(nodeid, float(os.environ["STRIPPED_SHARE"])) else None
+    share = float(os.environ["STRIPPED_SHARE"])
+    _stripped_test = item.nodeid if is_stripped(item.nodeid, share) else None
