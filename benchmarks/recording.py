@@ -3,7 +3,7 @@
     python benchmarks/recording.py [--rounds N] [--demands N]
 
 Three uvicorn servers serve the example shop on loopback: one plain, one recorded and one sampled.
-They take turns at the same short batches of requests, so that a busy machine slows all alike.
+Each burst of requests goes to all three in random order, so that a busy machine slows them alike.
 The figures are each server's own CPU time, with the thread that writes the recording.
 """
 
@@ -16,12 +16,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
-from http.client import HTTPConnection
+from itertools import takewhile
 from pathlib import Path
 from random import Random
-from statistics import mean, stdev
+
+import numpy as np
 
 from pytest_cbre import Recorder
 from pytest_cbre.evidence.store import read_runs
@@ -32,8 +32,12 @@ sys.path.insert(0, str(EXAMPLE))
 from shop.api import handle  # noqa: E402
 from usage import make_request  # noqa: E402
 
-CLIENTS = 4
-BATCH = 100
+CLIENTS = 20
+BATCH = 500
+REQUEST = (
+    b"POST %s HTTP/1.1\r\nHost: shop\r\nContent-Type: application/json\r\n"
+    b"Content-Length: %d\r\n\r\n%s"
+)
 SAMPLES = {"plain": 0, "recorded": 1, "sample=100": 100}
 
 
@@ -47,55 +51,69 @@ def serve(sample, output):
     async def shop(request: dict):
         return handle(request)
 
-    @app.get("/cpu")
+    @app.post("/cpu")
     async def cpu():
-        return time.process_time()
+        return time.process_time(), time.thread_time()
 
     recorded = Recorder(output, sample=sample).asgi(app) if sample else app
     listener = socket.socket(proto=socket.IPPROTO_TCP)
     listener.bind(("127.0.0.1", 0))
     listener.listen()
     print(listener.getsockname()[1], flush=True)
-    uvicorn.Server(uvicorn.Config(recorded, log_level="warning")).run([listener])
+    uvicorn.Server(uvicorn.Config(recorded, log_level="warning", timeout_keep_alive=600)).run(
+        [listener]
+    )
 
 
-def post(port, bodies):
-    with closing(HTTPConnection("127.0.0.1", port)) as connection:
-        for body in bodies:
-            connection.request("POST", "/", body, {"Content-Type": "application/json"})
-            response = connection.getresponse()
-            response.read()
-            assert response.status == 200
+class Server:
+    """One uvicorn process, and the connections that are kept open to it."""
+
+    def __init__(self, stack, sample, output):
+        command = [sys.executable, __file__, "--serve", str(sample), output]
+        process = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE))
+        stack.callback(process.terminate)
+        address = "127.0.0.1", int(process.stdout.readline())
+        sockets = [stack.enter_context(socket.create_connection(address)) for _ in range(CLIENTS)]
+        self._streams = [stack.enter_context(one.makefile("rwb")) for one in sockets]
+
+    def ask(self, path, bodies):
+        """Post all at once. http.client would take more time than the server."""
+        streams = self._streams[: len(bodies)]
+        for stream, body in zip(streams, bodies, strict=True):
+            stream.write(REQUEST % (path, len(body), body))
+            stream.flush()
+        answers = []
+        for stream in streams:
+            status, *headers = takewhile(bytes.strip, stream)
+            assert b" 200 " in status
+            length = dict(header.split(b":", 1) for header in headers)[b"content-length"]
+            answers.append(stream.read(int(length)))
+        return answers
 
 
-def load(port, bodies):
-    """The server's CPU seconds so far, once it has answered these."""
-    with ThreadPoolExecutor(CLIENTS) as pool:
-        list(pool.map(lambda client: post(port, bodies[client::CLIENTS]), range(CLIENTS)))
-    with closing(HTTPConnection("127.0.0.1", port)) as connection:
-        connection.request("GET", "/cpu")
-        return float(connection.getresponse().read())
+def load(servers, bodies):
+    """Each server's CPU seconds so far, in all and in its main thread, once it has answered."""
+    for start in range(0, len(bodies), CLIENTS):
+        for server in Random().sample(servers, len(servers)):
+            server.ask(b"/", bodies[start : start + CLIENTS])
+    return [json.loads(server.ask(b"/cpu", [b""])[0]) for server in servers]
 
 
 def measure_cpu(folder, batches):
     with ExitStack() as stack:
-        ports = {}
-        for name, sample in SAMPLES.items():
-            command = [sys.executable, __file__, "--serve", str(sample), folder / f"{sample}.cbre"]
-            server = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE))
-            stack.callback(server.terminate)
-            ports[name] = int(server.stdout.readline())
-        clocks = {name: load(port, batches[0]) for name, port in ports.items()}
-        costs, rng = {name: [] for name in ports}, Random(1)
-        for bodies in batches[1:]:
-            for name in rng.sample(list(ports), len(ports)):
-                before, clocks[name] = clocks[name], load(ports[name], bodies)
-                costs[name].append((clocks[name] - before) / len(bodies) * 1e6)
-    plain = mean(costs["plain"])
-    for name, cost in costs.items():
-        extra = [(one - other) / plain for one, other in zip(cost, costs["plain"], strict=True)]
-        error = 2 * stdev(extra) / len(extra) ** 0.5
-        print(f"{name:12}{mean(cost):6.0f} µs a request  {mean(extra):+6.1%} ± {error:.1%}")
+        servers = [Server(stack, sample, folder / f"{sample}.cbre") for sample in SAMPLES.values()]
+        clocks, began = [load(servers, batches[0])], time.monotonic()
+        clocks += [load(servers, bodies) for bodies in batches[1:]]
+        rate = BATCH * len(batches[1:]) / (time.monotonic() - began)
+    whole, main = np.diff(clocks, axis=0).T / BATCH * 1e6  # by server and round
+    print(f"Each server answered {rate:,.0f} requests a second.")
+    for name, cost, writing in zip(SAMPLES, whole, whole - main, strict=True):
+        extra = (cost - whole[0]) / whole[0].mean()
+        error = 2 * extra.std(ddof=1) / len(extra) ** 0.5
+        print(
+            f"{name:12}{cost.mean():6.0f} µs a request  {extra.mean():+6.1%} ± {error:.1%}"
+            f"  (writing: {writing.mean() / whole[0].mean():.1%})"
+        )
 
 
 def check_traces(output, bodies):
@@ -130,7 +148,7 @@ def measure_memory(output, bodies, demands):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--rounds", type=int, default=300, help=f"of {BATCH} requests")
+    parser.add_argument("--rounds", type=int, default=40, help=f"of {BATCH} requests")
     parser.add_argument("--demands", type=int, default=1_000_000, help="for the memory figure")
     parser.add_argument("--serve", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()

@@ -23,6 +23,7 @@ from pytest_cbre.tracing.trace import Trace
 FLUSH_SECONDS = 1.0
 MOST_PENDING_BYTES = 16 * 2**20
 _HURRIED_FLUSH_SECONDS = 0.05
+_LONGEST_STRETCH_BY_SAMPLING = 10
 _BYTES_AN_ENTRY = 400  # beside the trace's own
 _SECONDS_TO_WAIT_FOR_A_WRITE = 10
 _SECONDS_TO_WAIT_FOR_STRAGGLERS = 0.25
@@ -118,10 +119,14 @@ class Writer:
         """Have the thread call ``check`` after each of its writes, even with nothing to write."""
         self.after_each_flush = check
         self._start_thread()
+        self._wake_thread()
 
     def hurry(self) -> None:
         """The process may end at any moment, and without notice."""
         self.hurried = True
+        self._wake_thread()
+
+    def _wake_thread(self) -> None:
         if (thread := self._thread) is not None:
             thread[1].put(True)
 
@@ -226,11 +231,18 @@ class Writer:
         going_on = True
         while going_on:
             with suppress(Empty):
-                hurried = self.hurried and not self._is_failing
-                going_on = bell.get(timeout=_HURRIED_FLUSH_SECONDS if hurried else FLUSH_SECONDS)
+                going_on = bell.get(timeout=self._seconds_between_flushes())
             self.flush()
             if check := self.after_each_flush:
                 check()
+
+    def _seconds_between_flushes(self) -> float:
+        if self.hurried and not self._is_failing:
+            return _HURRIED_FLUSH_SECONDS
+        if self.after_each_flush:
+            return FLUSH_SECONDS
+        # A write costs the same however little it holds, and a sample has less to lose.
+        return FLUSH_SECONDS * min(self._run.sample, _LONGEST_STRETCH_BY_SAMPLING)
 
     def _stop_thread(self) -> None:
         if self._thread is None:

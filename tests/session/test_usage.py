@@ -1,6 +1,7 @@
 """A recording held against the tests, from the recorder to the report and the gate."""
 
 import json
+import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -176,3 +177,28 @@ def test_a_recording_with_no_functions_or_outcomes_is_judged_by_components(till)
     usage = report["usage"]
     assert (usage["failed"], usage["seen"], usage["untested_functions"]) == (None, None, [])
     assert (report["cbsst"]["untested_share"], till.result.ret) == (0, 0)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="seeding faults needs fork")
+def test_untested_functions_come_first_and_then_those_whose_seeded_faults_are_missed(till):
+    sums = ("checked", "rare", "common", "unused")
+    till.write("shop/till.py", TILL + "".join(f"def {f}(n):\n    return n + 5\n" for f in sums))
+    bodies = ["assert till.checked(1) == 6", *(f"till.{name}(1)" for name in sums[1:])]
+    tests = [f"def test_{number}(): {body}" for number, body in enumerate(bodies)]
+    till.write("test_till.py", "\n".join(["from shop import till", *tests]))
+    record(till, {"checked(1)": 40, "common(1)": 30, "rare(1)": 20, "gift()": 10})
+    report = till.report(PROFILE, "--cbre-faults")
+    assert report["usage"]["unchecked_functions"] == [
+        {"function": "shop.till:common", "share": 0.3},
+        {"function": "shop.till:rare", "share": 0.2},
+    ]
+    gaps = (
+        "gift 10.0% none shop/till.py:19 common 30.0% missed 1 seeded fault "
+        "shop/till.py:17 rare 20.0% missed 1 seeded fault"
+    )
+    assert gaps in printed(till)
+    assert till.json("report", "--profile=usage.cbre")["usage"] == report["usage"]
+
+    till.write("test_more.py", "from shop import till\ndef test(): assert till.common(1) == 6")
+    usage = till.report(PROFILE, "--cbre-faults")["usage"]
+    assert [gap["function"] for gap in usage["unchecked_functions"]] == ["shop.till:rare"]
