@@ -56,18 +56,17 @@ class OpenDemand:
 
     _is_request = False
     _keeps_untraced_failures = True
-    # Defaults stand in the class, so that a demand that is not sampled costs next to nothing.
-    _process: int | None = None  # set while it is under way as a demand of its own
-    _outer: OpenDemand | None = None  # the demand that it is only a part of
-    _task: Any = None
-    _buffer: TraceBuffer | None = None
-    _token: Token[OpenDemand | None] | None = None
-    _failed: bool | None = False  # None if it was cut short from outside
-    _site: FailureSite = NO_SITE
 
     def __init__(self, channel: Channel | None, name: str) -> None:
         self._channel = channel
         self._name = name
+        self._process: int | None = None  # set while it is under way as a demand of its own
+        self._outer: OpenDemand | None = None  # the demand that it is only a part of
+        self._task: Any = None
+        self._buffer: TraceBuffer | None = None
+        self._token: Token[OpenDemand | None] | None = None
+        self._failed: bool | None = False  # None if it was cut short from outside
+        self._site: FailureSite = NO_SITE
 
     def __enter__(self: _Demand) -> _Demand:
         self._begin(and_resume=True)

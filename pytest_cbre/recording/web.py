@@ -51,7 +51,9 @@ class RecordedAsgi(_Wrapper):
     async def __call__(self, scope: Message, receive: Receive, send: Send) -> Any:
         if scope.get("type") != "http":
             return await self._cbre_app(scope, receive, send)
-        with _AsgiRequest(self._cbre_channel(), self._cbre_name) as request:
+        request = _AsgiRequest(self._cbre_channel(), self._cbre_name)
+        request._begin(True)  # ``with`` would cost two more calls
+        try:
             if request._buffer is None:
                 return await self._cbre_app(scope, receive, send)
             request.server_receive, request.server_send = receive, send
@@ -59,6 +61,12 @@ class RecordedAsgi(_Wrapper):
             if not request.answered:
                 request.note_silence()
             return result
+        except BaseException as error:
+            request._judge(error)
+            raise
+        finally:
+            request._pause()
+            request._finish()
 
 
 class _AsgiRequest(_Request):

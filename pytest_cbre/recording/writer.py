@@ -20,10 +20,11 @@ from pytest_cbre.text import printable
 from pytest_cbre.tracing.failure_site import FailureSite
 from pytest_cbre.tracing.trace import Trace
 
-FLUSH_SECONDS = 1.0
+FLUSH_SECONDS = 1.0  # at first
 MOST_PENDING_BYTES = 16 * 2**20
 _HURRIED_FLUSH_SECONDS = 0.05
-_LONGEST_STRETCH_BY_SAMPLING = 10
+_LONGEST_FLUSH_SECONDS = 10.0
+_BYTES_WORTH_AN_EARLY_FLUSH = 2**20
 _BYTES_AN_ENTRY = 400  # beside the trace's own
 _SECONDS_TO_WAIT_FOR_A_WRITE = 10
 _SECONDS_TO_WAIT_FOR_STRAGGLERS = 0.25
@@ -181,6 +182,8 @@ class Writer:
             self._pending[demand] = repeats
             size = _BYTES_AN_ENTRY + sum(map(len, demand[1]))
             self._pending_bytes += size
+            if 0 <= self._pending_bytes - _BYTES_WORTH_AN_EARLY_FLUSH < size and not self._is_failing:
+                self._wake_thread()
 
     def _write_pending(self) -> None:
         with self._pending_lock:
@@ -228,21 +231,22 @@ class Writer:
 
     def _keep_flushing(self, bell: SimpleQueue[bool]) -> None:
         """``bell`` wakes the thread early, and says whether to go on."""
-        going_on = True
+        going_on, flushes = True, 0
         while going_on:
+            flushes += 1
             with suppress(Empty):
-                going_on = bell.get(timeout=self._seconds_between_flushes())
+                going_on = bell.get(timeout=self._seconds_before(flushes))
             self.flush()
             if check := self.after_each_flush:
                 check()
 
-    def _seconds_between_flushes(self) -> float:
+    def _seconds_before(self, flush: int) -> float:
         if self.hurried and not self._is_failing:
             return _HURRIED_FLUSH_SECONDS
         if self.after_each_flush:
             return FLUSH_SECONDS
-        # A write costs the same however little it holds, and a sample has less to lose.
-        return FLUSH_SECONDS * min(self._run.sample, _LONGEST_STRETCH_BY_SAMPLING)
+        # A write costs milliseconds however little it holds, so they grow rarer with time.
+        return min(FLUSH_SECONDS * flush, _LONGEST_FLUSH_SECONDS)
 
     def _stop_thread(self) -> None:
         if self._thread is None:

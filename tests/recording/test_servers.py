@@ -115,6 +115,16 @@ class Server:
                 statuses.append(response.status)
         return statuses
 
+    def ask_without_waiting(self, paths):
+        """How many got a 200, of requests that are all sent at once on one connection."""
+        with self.connect() as connection:
+            connection.send("".join(f"GET {p} HTTP/1.1\r\nHost: x\r\n\r\n" for p in paths).encode())
+            received = b""
+            while received.count(b"\r\n0\r\n\r\n") < len(paths):  # the end of a chunked body
+                assert (more := connection.sock.recv(2**16))
+                received += more
+        return received.count(b"HTTP/1.1 200 ")
+
     def ask_twenty(self):
         with ThreadPoolExecutor(4) as pool:
             statuses = list(pool.map(self.ask, ["/"] * 18 + ["/broken"] * 2))
@@ -174,9 +184,9 @@ def test_two_uvicorn_workers_lose_no_request_to_a_sigterm(shop, way, requests):
         # The last of each connection is still under way when the signal comes.
         paths = ["/"] * (requests // 50 - 1) + ["/linger"]
         with ThreadPoolExecutor(50) as pool:
-            statuses = list(pool.map(lambda _: server.ask(*paths), range(50)))
+            answered = sum(pool.map(server.ask_without_waiting, [paths] * 50))
         server.terminate()
-    assert statuses == [[200] * len(paths)] * 50
+    assert answered == requests
     assert shop.outcomes() == {("ab", False): requests}
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextvars import ContextVar, Token
 from sys import _getframe
 from types import FrameType
-from typing import Any, Protocol, cast
+from typing import Any, Protocol
 
 from pytest_cbre.tracing.protocol import TraceBuffer
 from pytest_cbre.tracing.python_buffer import PythonBuffer
@@ -95,7 +95,7 @@ class BaseTracer(ABC):
 
     def record_into(self, buffer: TraceBuffer | None) -> None:
         counter, context = self._counter, self._context
-        new: OpenBuffer | None = cast("Any", buffer)
+        new: OpenBuffer | None = buffer  # type: ignore[assignment]  # ``cast`` is a call
         old = counter.buffer if context is None else context.get()
         if not self._started:
             for missed in filter(None, (old, new)):
