@@ -57,6 +57,7 @@ class RecordedAsgi(_Wrapper):
             if request._buffer is None:
                 return await self._cbre_app(scope, receive, send)
             request.server_receive, request.server_send = receive, send
+            request.answered = request.client_left = False
             result = await self._cbre_app(scope, request.receive, request.send)
             if not request.answered:
                 request.note_silence()
@@ -65,22 +66,23 @@ class RecordedAsgi(_Wrapper):
             request._judge(error)
             raise
         finally:
-            request._pause()
+            request._pause(None)
             request._finish()
 
 
 class _AsgiRequest(_Request):
     """Looks at the messages between the server and the application, and changes none."""
 
+    # Set only for a request that is traced. Defaults in the class would make them slower to use.
     server_receive: Receive
     server_send: Send
-    answered = False
-    _client_left = False
+    answered: bool
+    client_left: bool
 
     async def receive(self) -> Message:
         message = await self.server_receive()
         if message.get("type") == "http.disconnect":
-            self._client_left = True
+            self.client_left = True
         return message
 
     async def send(self, message: Message) -> None:
@@ -95,7 +97,7 @@ class _AsgiRequest(_Request):
 
     def note_silence(self) -> None:
         """A server answers 500 for an application that says nothing, if anyone is listening."""
-        if self._client_left:
+        if self.client_left:
             self._cut_short()
         else:
             self._fail_by(None)

@@ -182,7 +182,10 @@ class Writer:
             self._pending[demand] = repeats
             size = _BYTES_AN_ENTRY + sum(map(len, demand[1]))
             self._pending_bytes += size
-            if 0 <= self._pending_bytes - _BYTES_WORTH_AN_EARLY_FLUSH < size and not self._is_failing:
+            if (
+                0 <= self._pending_bytes - _BYTES_WORTH_AN_EARLY_FLUSH < size
+                and not self._is_failing
+            ):
                 self._wake_thread()
 
     def _write_pending(self) -> None:

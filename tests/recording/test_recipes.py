@@ -67,7 +67,7 @@ DJANGO = """
     urlpatterns = [path("<int:number>", lambda request, number: HttpResponse(work(number)))]
 """
 CELERY = """
-    app.conf.broker_url = "memory://"
+    app.conf.update(broker_url="memory://", broker_transport_options={"polling_interval": 0.01})
     task = app.task(work, name="work")
     task.delay(1), task.delay(0)
 

@@ -191,6 +191,18 @@ def test_a_burst_of_varied_demands_on_a_healthy_disk_loses_none(shop, calls, mon
     assert (shop.traces(), shop.dropped()) == (dict.fromkeys(orders, 1), 0)
 
 
+def test_a_large_batch_is_written_early_by_the_thread(shop, calls, monkeypatch):
+    monkeypatch.setattr(writer, "_BYTES_WORTH_AN_EARLY_FLUSH", 1000)
+    monkeypatch.setattr(writer.Writer, "_seconds_before", lambda *_: 600)
+    written = threading.Event()
+    monkeypatch.setattr(writer, "append_demands", lambda *_: written.set())
+    with Recorder("usage.cbre") as recorder:
+        serve(recorder, calls, *"a" * 10)
+        assert not written.wait(0.05)
+        serve(recorder, calls, "b", "c")
+        assert written.wait(30)
+
+
 def test_two_recorders_both_find_the_file_that_follows_a_moved_one(shop, calls):
     with Recorder("usage.cbre") as first, Recorder("usage.cbre") as second:
         (shop.root / "usage.cbre").rename("monday.cbre")

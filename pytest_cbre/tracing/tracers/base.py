@@ -136,6 +136,8 @@ class BaseTracer(ABC):
                 old.outer = old.binding = None
                 if losses != self._losses:  # another demand found the hooks gone meanwhile
                     old.miss()
+        if new is None and context.get() is None:
+            return
         token = context.set(new)
         if new is not None and new.binding is None:
             new.binding = (token, self._losses)
