@@ -117,11 +117,13 @@ class Server:
 
     def ask_without_waiting(self, paths):
         """How many got a 200, of requests that are all sent at once on one connection."""
+        requests = "".join(f"GET {path} HTTP/1.1\r\nHost: x\r\n\r\n" for path in paths)
         with self.connect() as connection:
-            connection.send("".join(f"GET {p} HTTP/1.1\r\nHost: x\r\n\r\n" for p in paths).encode())
+            connection.send(requests.encode())
             received = b""
             while received.count(b"\r\n0\r\n\r\n") < len(paths):  # the end of a chunked body
-                assert (more := connection.sock.recv(2**16))
+                more = connection.sock.recv(2**16)
+                assert more
                 received += more
         return received.count(b"HTTP/1.1 200 ")
 
