@@ -187,6 +187,7 @@ EXAMPLES = int(os.environ.get("CBRE_HISTORIES", "8"))
 @example([("run", "a", "shard", "", 1), ("rename_file", "a"), ("run", "a", "shard", "", 1)])
 @example([("run", "all", "append", "", 1), ("run", "drawn", "append", "draws", 2)])
 @example([("run", "a", "append", "kill", 1), ("run", "b", "append", "", 1)])
+@example([("run", "drawn", "append", "", 1), ("edit_code", "a")])
 def test_no_history_loses_a_failure_counts_twice_or_passes_a_refuted_gate(suite, history):
     team = Team(suite)
     for step in history:

@@ -78,7 +78,7 @@ class Analysis:
 
     @cached_property
     def seeded(self) -> SeededEvidence:
-        return SeededEvidence(self.runs, self.selection.passed_or_failed)
+        return SeededEvidence(self.runs, self.selection)
 
     @cached_property
     def _recorded(self) -> list[Entry]:

@@ -58,3 +58,29 @@ def test_a_plain_rerun_still_knows_which_tests_make_the_same_calls(shop):
     seeded, plain = shop.report("--cbre-faults"), shop.report("--cbre-append")
     assert plain["demands"]["total"] == seeded["demands"]["total"] == 4
     assert plain["lower"] == seeded["lower"]
+
+
+@needs_git
+def test_a_change_is_checked_whichever_shard_ran_last(shop):
+    commit_all(shop.path)
+    shop.write("shop/a.py", ADD.replace("a + b", "b + a"))
+    shop.pytest("test_checks.py", "--cbre-since=main", "--cbre-faults-budget=1", QUIET)
+    shop.pytest("test_runs.py", "--cbre-append", QUIET)
+    assert shop.cbre("report", "--since=main", "--require-changed=checked")[0] == 0
+
+
+def test_each_project_keeps_the_verdicts_on_its_draws(suite, monkeypatch):
+    for name in ("one", "two"):
+        suite.write(f"{name}/{name}/__init__.py", ADD)
+        suite.write(f"{name}/pytest.ini", "[pytest]\npythonpath = .")
+        suite.write(
+            f"{name}/test_{name}.py",
+            f"import pytest, {name}\n@pytest.mark.cbre_statistical(demands=5)\n"
+            f"def test(cbre_demand): assert {name}.add(cbre_demand.rng.random(), 1) >= 1",
+        )
+        monkeypatch.chdir(suite.path / name)
+        suite.pytest("--cbre-faults-budget=2", QUIET)
+    monkeypatch.chdir(suite.path)
+    suite.cbre("combine", "all.cbre", "one/.cbre", "two/.cbre")
+    components = suite.json("report", "all.cbre")["components"]
+    assert [components[name]["detection"] for name in ("one", "two")] == [1, 1]

@@ -16,7 +16,7 @@ from dataclasses import field
 from functools import cached_property
 
 from pytest_cbre.analysis.run.pools.layers import Layer
-from pytest_cbre.analysis.run.selection.live import Entry
+from pytest_cbre.analysis.run.selection.live import Entry, Selection
 from pytest_cbre.evidence import records, verdicts
 from pytest_cbre.evidence.fingerprints.verdict_keys import VerdictKeys
 from pytest_cbre.evidence.records import Demand, Run
@@ -65,10 +65,11 @@ class Session:
 class SeededEvidence:
     """All that the stored runs know of seeded faults, held against the live demands."""
 
-    def __init__(self, runs: Sequence[Run], live: Sequence[Entry]) -> None:
+    def __init__(self, runs: Sequence[Run], selection: Selection) -> None:
         self.sessions = [Session(run, run.faults) for run in runs if run.faults]
         self._latest = runs[-1]
-        self._live = {entry.demand.test: entry for entry in live}
+        self._live = {entry.demand.test: entry for entry in selection.passed_or_failed}
+        self._projects_last = {run.id: own[-1] for own in selection.projects for run in own}
         self._keys = {run.id: VerdictKeys(run) for run in runs}
         # Sessions on the same code and tests follow one order, so the longest holds the others.
         alike: defaultdict[str, list[Session]] = defaultdict(list)
@@ -100,7 +101,7 @@ class SeededEvidence:
     def key_today(self, test: str) -> str | None:
         if (entry := self._live.get(test)) is None:
             return None
-        run = self._latest if entry.demand.kind == records.DRAWN else entry.run
+        run = self._projects_last[entry.run.id] if entry.demand.kind == records.DRAWN else entry.run
         return self._keys[run.id].of(entry.demand)
 
     @cached_property

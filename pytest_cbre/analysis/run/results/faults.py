@@ -29,7 +29,8 @@ _NO_VERDICTS = DetectionResult(0, 0, 0, 0, 0, 0, None, None)
 def faults_result(
     seeded: SeededEvidence, selection: Selection, headline: Headline
 ) -> FaultsResult | None:
-    if not (seeded.corrects or selection.latest.faults):
+    of_a_change = any(run.faults and not run.faults.sampled for run in selection.current)
+    if not (seeded.corrects or selection.latest.faults or of_a_change):
         return None
     bounds, parts = headline.bounds, headline.components
     system, needed, unsampled = _NO_VERDICTS, None, 0.0
