@@ -2,6 +2,7 @@
 
 import json
 import pkgutil
+from contextlib import suppress
 from importlib import import_module
 from textwrap import dedent
 
@@ -10,11 +11,14 @@ import pytest
 import pytest_cbre
 from pytest_cbre.cli.main import main
 
-# pytester forgets what an in-process run imported, and numpy cannot be imported twice.
+# pytester forgets what an in-process run imported, and numpy and matplotlib cannot be
+# imported twice.
 for module in pkgutil.walk_packages(pytest_cbre.__path__, "pytest_cbre."):
     if module.name.split(".")[1] in ("analysis", "reports", "session", "cli"):
         import_module(module.name)
 import_module("numpy.random")
+with suppress(ImportError):  # the html extra
+    import_module("matplotlib.backends.backend_svg")
 
 COMPONENT = """
 def call(*then):

@@ -91,8 +91,9 @@ def supposing(changes: Mapping[str, float]) -> str:
 def paragraph(text: str, indent: str = "", width: int = WIDTH) -> list[str]:
     """Wrap text to the report's width. ``indent`` starts every line but the first."""
     text = printable(text)
-    # A test's id or a path that is cut in two cannot be copied.
-    has_huge_word = max(map(len, text.split()), default=0) > 2 * width
+    # A test's id that is cut in two cannot be copied, so it may run over.
+    room = width - len(indent)
+    must_cut = any(len(word) > (2 * width if "::" in word else room) for word in text.split())
     words = text.lstrip(" ")
     return textwrap.wrap(
         words,
@@ -100,7 +101,7 @@ def paragraph(text: str, indent: str = "", width: int = WIDTH) -> list[str]:
         initial_indent=text[: len(text) - len(words)],
         subsequent_indent=indent,
         break_on_hyphens=False,
-        break_long_words=has_huge_word,
+        break_long_words=must_cut,
     )
 
 

@@ -112,8 +112,9 @@ def test_any_evidence_gives_reports_that_keep_their_form(runs, config):
 
 def test_the_answer_comes_first():
     text = render("term", assessed([*cases("ab", 14), *cases("a", 895)]), verbose=False)
-    assert text.splitlines()[:3] == [
+    assert text.splitlines()[:4] == [
         "Reliability is at least 0.9949 with 99% confidence (909 tests, 0 failed).",
+        "The bound assumes that tests notice every wrong result: see --cbre-faults.",
         "Target 0.999 needs 3,694 more passing tests (4,603 in all).",
         "Least proven: b, with 14 tests.",
     ]
@@ -168,13 +169,17 @@ def test_a_plan_keeps_to_its_budget():
     assert assessed(tests, profile={"x": 7, "y": 3}, budget=300).plan.tests == 300
 
 
-@pytest.mark.parametrize(("budget", "where"), [(1, "x"), (40, "y")])
-def test_a_plan_gives_the_bound_that_it_promises(budget, where):
+@pytest.mark.parametrize("budget", [1, 40])
+def test_a_plan_gives_the_bound_that_it_promises_and_the_better_one(budget):
     tests, profile = cases("a", 950, subdomain="x"), {"x": 95, "y": 5}
     plan = assessed(tests, profile=profile, budget=budget).plan
-    assert [(place.subdomain, more) for place, more in plan.places] == [(where, budget)]
-    done = assessed(tests + cases("b", budget, subdomain=where), profile=profile)
-    assert plan.lower == pytest.approx(done.lower)
+    done = {
+        where: assessed(tests + cases("b", budget, subdomain=where), profile=profile).lower
+        for where in profile
+    }
+    best = max(done, key=done.get)
+    assert [(place.subdomain, more) for place, more in plan.places] == [(best, budget)]
+    assert plan.lower == pytest.approx(done[best])
 
 
 def test_untested_use_is_named_and_rounded_up():

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from simulated_systems import System
-from synthetic.runs import analysis_of, assessed, cases
+from synthetic.runs import assessed, cases
 
 PATHS = {"abc": 0.3, "ab": 0.2, "ac": 0.2, "a": 0.1, "ad": 0.1, "db": 0.1}
 LOOPS = {"ab": 0.2, "abbb": 0.2, "a" + "b" * 6: 0.2, "a" + "b" * 12: 0.2, "ac": 0.2}
@@ -92,7 +92,7 @@ def test_the_doi_is_recovered(doi):
 
 def test_chance_alone_seldom_raises_the_doi():
     system, random = System(LOOPS, wrong={"b": 0.1}), np.random.default_rng(0)
-    dois = [analysis_of(system.tested(300, random)).headline.components.fit.doi for _ in range(40)]
+    dois = [assessed(system.tested(300, random)).cbre.doi for _ in range(40)]
     assert dois.count(1) >= 36
 
 
@@ -128,7 +128,7 @@ def test_a_known_reliability_is_held_and_takes_its_share_of_the_failures():
     assert reliabilities(result) == pytest.approx({"a": 0.9, "b": 0.8})
 
 
-@pytest.mark.parametrize("failures", [0, 20])
+@pytest.mark.parametrize("failures", [50, 80])
 def test_evidence_pools_with_the_exceptions_of_the_tests(failures):
     evidence = {"evidence": {"demands": 900, "failures": failures}}
     result = assessed(cases("a", 100, failed=10, raised_in="a"), components={"a": evidence})
@@ -136,9 +136,9 @@ def test_evidence_pools_with_the_exceptions_of_the_tests(failures):
 
 
 def test_evidence_that_clears_a_component_leaves_its_wrong_results_with_the_system():
-    evidence = {"evidence": {"demands": 900, "failures": 9}}
+    evidence = {"evidence": {"demands": 900, "failures": 45}}
     result = assessed(cases("a", 100, failed=10), components={"a": evidence})
-    assert result.components["a"].reliability == pytest.approx(0.99)
+    assert result.components["a"].reliability == pytest.approx(0.95)
     assert result.cbre.reliability == pytest.approx(0.9)
 
 
@@ -148,6 +148,7 @@ def test_a_prior_counts_as_passes_and_failures():
 
 
 def test_evidence_tells_a_group_apart():
-    evidence = {"evidence": {"demands": 100_000, "failures": 0}}
-    result = assessed(cases("ab", 100, failed=10), components={"a": evidence})
-    assert reliabilities(result) == pytest.approx({"a": 1, "b": 0.9})
+    """It is too little for the failures to contradict it."""
+    evidence = {"evidence": {"demands": 200, "failures": 0}}
+    result = assessed(cases("ab", 100, failed=3), components={"a": evidence})
+    assert reliabilities(result) == pytest.approx({"a": 1, "b": 0.97})

@@ -14,9 +14,10 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 def test_the_answer_and_the_gate_come_first(green):
     # 0.01 ** (1 / 1003) is 0.995419
-    assert green.texts("body/header//p")[:3] == [
+    assert green.texts("body/header//p")[:4] == [
         "Reliability is at least 0.9954 with 99% confidence (1,003 tests, 0 failed).",
         "Gate passed: the bound on reliability is 0.9954, which meets 0.99.",
+        "The bound assumes that tests notice every wrong result: see --cbre-faults.",
         "Target 0.999 needs 3,600 more passing tests (4,603 in all).",
     ]
     assert list(green.sections)[:3] == ["Components", "Architecture", "Bound against tests"]
