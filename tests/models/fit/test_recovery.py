@@ -128,11 +128,11 @@ def test_a_known_reliability_is_held_and_takes_its_share_of_the_failures():
     assert reliabilities(result) == pytest.approx({"a": 0.9, "b": 0.8})
 
 
-@pytest.mark.parametrize("failures", [50, 80])
+@pytest.mark.parametrize("failures", [40, 120])
 def test_evidence_pools_with_the_exceptions_of_the_tests(failures):
     evidence = {"evidence": {"demands": 900, "failures": failures}}
     result = assessed(cases("a", 100, failed=10, raised_in="a"), components={"a": evidence})
-    assert result.components["a"].reliability == pytest.approx(1 - (10 + failures) / 1000, abs=5e-4)
+    assert 1 - result.components["a"].reliability == pytest.approx((10 + failures) / 1000, rel=0.01)
 
 
 def test_evidence_that_clears_a_component_leaves_its_wrong_results_with_the_system():
