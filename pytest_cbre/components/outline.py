@@ -60,7 +60,8 @@ def definitions(node: ast.AST | None, *, nested: bool, prefix: str = "") -> Iter
 
 def callable_lines(source: bytes) -> Iterator[int]:
     """Where functions and lambdas begin, and decorated classes, whose methods may be generated."""
-    if tree := parse(source):
+    may_hold_any = b"def" in source or b"lambda" in source or b"class" in source
+    if may_hold_any and (tree := parse(source)):
         for node in ast.walk(tree):
             decorated = isinstance(node, ast.ClassDef) and node.decorator_list
             if decorated or isinstance(node, Function | ast.Lambda):

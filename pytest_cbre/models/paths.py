@@ -15,6 +15,7 @@ from pytest_cbre.quick_dataclass import dataclass
 
 _SMALLEST_RELIABILITY = 1e-300
 _PATHS_PER_SAMPLE = 500
+_SAMPLES_PER_BLOCK = 100
 
 DOI_GRID = (1.0, 1.5, 2.0, 3.0, 5.0, 10.0, 20.0, 50.0, 100.0, np.inf)
 
@@ -73,7 +74,9 @@ class PathModel:
         """
         chosen, weights = self._representative_paths(1 - samples.mean(axis=0))
         sampled = self.exposure.take_rows(chosen).dense()
-        failure = -np.expm1(-hazard_of(samples) @ sampled.T) @ weights
+        # In blocks that fit the processor's cache.
+        blocks = np.array_split(-hazard_of(samples), len(samples) // _SAMPLES_PER_BLOCK + 1)
+        failure = -np.concatenate([np.expm1(block @ sampled.T) @ weights for block in blocks])
         reliability: Floats = np.clip(1 - failure, 0, 1)
         return reliability
 

@@ -31,6 +31,8 @@ NO_SITE = FailureSite()
 
 def failure_site(error: BaseException | None, components: ComponentMap) -> FailureSite:
     """The traceback is followed to the error's first cause, which counts as innermost."""
+    if error is None:
+        return NO_SITE
     component, functions = NO_COMPONENT, []
     for _ in range(_LONGEST_CHAIN_OF_CAUSES):
         if error is None:

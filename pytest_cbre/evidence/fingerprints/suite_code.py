@@ -9,6 +9,7 @@ every shard and worker gets the same answer, and a test that was not run has one
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -58,6 +59,9 @@ class SuiteCode:
         self._links: dict[Name, list[Name]] = {}
         self._surroundings: dict[str, tuple[list[str], set[Name], str]] = {}
         self._fingerprints: dict[str, str | None] = {}
+        self._without_methods: dict[tuple[str, ...], tuple[set[Name], str]] = {}
+        self._located = functools.cache(self._locate)
+        self._folders_up_from = functools.cache(self._find_folders_up_from)
 
     def read(self, tests: Iterable[str]) -> None:
         """Fix these tests' fingerprints, so that an edit while they run is not taken for theirs."""
@@ -121,7 +125,7 @@ class SuiteCode:
         pieces = (piece for name in reached for piece in self._pieces(name))
         return {call for piece in pieces for call in piece.calls}, imports
 
-    def _located(self, file: str) -> str | None:
+    def _locate(self, file: str) -> str | None:
         """pytest names a test outside its rootdir from the argument that led to it."""
         if os.path.isfile(path := os.path.normpath(self._root / file)):
             return path
@@ -140,14 +144,26 @@ class SuiteCode:
             starts = [DOCTESTS]
         else:  # it is made at run time, from who knows what
             starts = list(pieces)
-        method = names[-1] if len(names) > 1 else None
-        own = self._reached([(path, name) for name in starts], providers, common, method)
-        return digest([common_hash, self._hash(own)])
+
+        def reach(method: str | None) -> tuple[set[Name], str]:
+            own = self._reached([(path, name) for name in starts], providers, common, method)
+            return own, digest([common_hash, self._hash(own)])
+
+        if len(names) == 1:
+            return reach(None)[1]
+        # A class may be given thousands of methods at run time, and they all get one answer.
+        if (key := (path, *starts)) not in self._without_methods:
+            self._without_methods[key] = reach(None)
+        own, fingerprint = self._without_methods[key]
+        if names and any(self._pieces((file, f"{owner}.{names[-1]}")) for file, owner in own):
+            return reach(names[-1])[1]
+        return fingerprint
 
     def _surroundings_of(self, path: str) -> tuple[list[str], set[Name], str]:
         """The files that give a module its fixtures, what all of its tests use, and its hash."""
         if path not in self._surroundings:
-            conftests = (str(folder / "conftest.py") for folder in self._folders_above(path))
+            folders = self._folders_up_from(os.path.dirname(path))
+            conftests = (os.path.join(folder, "conftest.py") for folder in folders)
             providers = list(dict.fromkeys([path, *filter(os.path.isfile, conftests)]))
             for provider in providers:  # grows on the way
                 plugins = (self._module(provider, m) for m in self._facts_of(provider).plugins)
@@ -230,15 +246,15 @@ class SuiteCode:
             if level := len(dotted) - len(name):
                 folders = list(Path(importer).parents)[level - 1 : level]
             else:
-                folders = self._folders_above(importer) + self._import_folders
+                folders = self._folders_up_from(os.path.dirname(importer)) + self._import_folders
             stems = (os.path.join(folder, *filter(None, name.split("."))) for folder in folders)
             files = (stem + end for stem in stems for end in (f"{os.sep}__init__.py", ".py"))
             found = next(filter(os.path.isfile, files), None)
             self._modules[key] = None if found in self._product_files else found
         return self._modules[key]
 
-    def _folders_above(self, path: str) -> list[Path]:
-        nearest, *others = Path(path).parents
+    def _find_folders_up_from(self, start: str) -> list[Path]:
+        nearest, others = Path(start), Path(start).parents
         beyond = set(self._root.parents)
         # The first folder that the file shares with the rootdir is the last to look in.
         shared = next((f for f in (nearest, *others) if f == self._root or f in beyond), nearest)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import sys
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import field
 from hashlib import blake2b
@@ -17,8 +18,6 @@ PARSER = b"%d.%d" % sys.version_info[:2]
 _NO_MEANING = frozenset({"ctx", "kind", "type_comment", "type_ignores"})
 # Later Pythons added these to nodes that earlier ones have too, so they count only when used.
 _ADDED_LATER = frozenset({"type_params", "default_value", "is_lazy"})
-
-_MAY_BE_ASSIGNED_TO = (ast.Attribute, ast.Subscript)
 
 # Any other callee may call a function that it is given.
 _ONLY_KEEP_ARGUMENTS = frozenset(
@@ -36,7 +35,9 @@ class Uses:
 
     calls: set[str] = field(default_factory=set)
     imports: list[ast.Import | ast.ImportFrom] = field(default_factory=list)
-    may_store: bool = False  # something is assigned that is not a local variable
+    assigned: set[str] = field(default_factory=set)  # plain names
+    # By kind, so that the tree need not be walked again. Names and constants are left out.
+    nodes: defaultdict[type, list[Any]] = field(default_factory=lambda: defaultdict(list))
 
 
 def digest(parts: Iterable[str]) -> str:
@@ -93,12 +94,14 @@ class SyntaxHasher:
         words: list[str] = []
         stack: list[Any] = [root]
         write, push, pop, layouts = words.append, stack.append, stack.pop, self._layouts
-        name_type, constant_type = ast.Name, ast.Constant
+        name_type, constant_type, store, nodes = ast.Name, ast.Constant, ast.Store, uses.nodes
         while stack:
             node = pop()
             kind = type(node)
             if kind is name_type:
                 write(node.id)
+                if type(node.ctx) is store:
+                    uses.assigned.add(node.id)
             elif kind is list:
                 if node and isinstance(node[0], ast.stmt):
                     node = [statement for statement in node if not does_nothing(statement)]
@@ -118,6 +121,7 @@ class SyntaxHasher:
             else:
                 label, fields, later = layouts.get(kind) or self._layout(kind)
                 write(label)
+                nodes[kind].append(node)
                 for name in fields:
                     push(getattr(node, name))
                 for name in later:
@@ -128,12 +132,6 @@ class SyntaxHasher:
                     _note_call(node, uses.calls)
                 elif kind is ast.Import or kind is ast.ImportFrom:
                     uses.imports.append(node)
-                elif (
-                    (kind in _MAY_BE_ASSIGNED_TO and type(node.ctx) is ast.Store)
-                    or kind is ast.Global
-                    or kind is ast.Nonlocal
-                ):
-                    uses.may_store = True
         return words
 
     def _layout(self, kind: type[ast.AST]) -> tuple[str, list[str], list[str]]:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import ast
+from collections.abc import Iterable, Iterator
 
-from pytest_cbre.components.outline import Function
+from pytest_cbre.components.outline import BLOCKS, Function
 from pytest_cbre.evidence.fingerprints.syntax import Uses, callee, does_nothing
 
 _CONSTRUCTORS = ("__init__", "__post_init__")
@@ -50,78 +51,71 @@ def keeps_results(function: Function, uses: Uses) -> bool:
     decorators = " ".join(map(callee, function.decorator_list)).lower()
     if "cache" in decorators or "memo" in decorators or "lazy" in decorators:
         return True
-    mutated = {
-        owner for call in uses.calls for owner, _, method in [call.rpartition(".")]
-        if method in _MUTATORS
-    }  # fmt: skip
-    if not uses.may_store and not mutated:
-        return False
-    body = _Body(function)
-    if body.writes_beyond_itself(mutated):
+    body = _Body(function, uses)
+    if body.writes_beyond_itself():
         return True
-    return function.name not in _CONSTRUCTORS and body.fills_on_first_use(uses)
+    return function.name not in _CONSTRUCTORS and body.fills_on_first_use()
 
 
 class _Body:
-    """The nodes of one function, by their kind."""
+    """What one function assigns, and under which conditions."""
 
-    def __init__(self, function: Function) -> None:
-        self._nodes = list(ast.walk(function))
-        self._stored = {
-            callee(node)
-            for node in self._nodes
-            if isinstance(node, ast.Attribute | ast.Subscript) and type(node.ctx) is ast.Store
-        }
+    def __init__(self, function: Function, uses: Uses) -> None:
+        self._function, self._uses, self._nodes = function, uses, uses.nodes
+        places = self._nodes[ast.Attribute] + self._nodes[ast.Subscript]
+        self._stored = {callee(node) for node in places if type(node.ctx) is ast.Store}
+        self._functions = self._nodes[ast.FunctionDef] + self._nodes[ast.AsyncFunctionDef]
 
-    def writes_beyond_itself(self, mutated: set[str]) -> bool:
-        own = {""}
-        for node in self._nodes:
-            if type(node) is ast.Global:
-                return True
-            if type(node) is ast.arg and node.arg != "cls":
-                own.add(node.arg)
-            elif type(node) is ast.Name and type(node.ctx) is ast.Store:
-                own.add(node.id)
-            elif isinstance(node, Function | ast.ClassDef | ast.ExceptHandler):
-                own.add(node.name or "")
-        return any(name.partition(".")[0] not in own for name in self._stored | mutated)
-
-    def fills_on_first_use(self, uses: Uses) -> bool:
-        if any(call.endswith(".setdefault") for call in uses.calls):
+    def writes_beyond_itself(self) -> bool:
+        nodes = self._nodes
+        if nodes[ast.Global]:
             return True
-        if not any(isinstance(node, ast.If | ast.Try) for node in self._nodes):
+        calls = (call.rpartition(".") for call in self._uses.calls)
+        written = self._stored | {owner for owner, _, method in calls if method in _MUTATORS}
+        if not written:
+            return False
+        named = self._functions + nodes[ast.ClassDef] + nodes[ast.ExceptHandler]
+        own = {"", *self._uses.assigned, *(node.name for node in named)}
+        own.update(node.arg for node in nodes[ast.arg] if node.arg != "cls")
+        return any(name.partition(".")[0] not in own for name in written)
+
+    def fills_on_first_use(self) -> bool:
+        nodes = self._nodes
+        if any(call.endswith(".setdefault") for call in self._uses.calls):
+            return True
+        if not nodes[ast.If] and not nodes[ast.Try]:
             return False
         kept = {name for name in self._stored if "." in name or self._has_closure()}
-        for node in self._nodes:
-            if type(node) is ast.Nonlocal:
-                kept.update(node.names)
+        kept.update(name for node in nodes[ast.Nonlocal] for name in node.names)
+        if not kept:
+            return False
         returned = set(kept)
-        for node in self._nodes:
-            if type(node) is ast.Assign and not kept.isdisjoint(map(callee, node.targets)):
+        for node in nodes[ast.Assign]:
+            if not kept.isdisjoint(map(callee, node.targets)):
                 returned.update(map(callee, [*node.targets, node.value]))
         returned.discard("")
-        return any(
-            (type(node) is ast.Return and node.value and callee(node.value) in returned)
-            or (type(node) is ast.If and _reads_what_it_assigns(node, kept))
-            for node in self._nodes
-        )
+        if any(node.value and callee(node.value) in returned for node in nodes[ast.Return]):
+            return True
+        return any(_reads_what_it_assigns(branch, kept) for branch in nodes[ast.If])
 
     def _has_closure(self) -> bool:
         """A local dictionary outlives the call if an inner function, or a default, holds it."""
-        function = self._nodes[0]
-        assert isinstance(function, Function)
-        defaults = [*function.args.defaults, *function.args.kw_defaults]
-        return any(isinstance(default, ast.Dict) for default in defaults) or any(
-            isinstance(node, Function) for node in self._nodes[1:]
-        )
+        defaults = [*self._function.args.defaults, *self._function.args.kw_defaults]
+        return len(self._functions) > 1 or any(isinstance(each, ast.Dict) for each in defaults)
 
 
 def _reads_what_it_assigns(branch: ast.If, kept: set[str]) -> bool:
+    assigned = kept.intersection(_assigned_in(branch.body))
+    if not assigned:
+        return False
     read = {callee(node) for node in ast.walk(branch.test) if isinstance(node, ast.expr)}
-    by_name = "hasattr" in read
-    return any(
-        type(node) is ast.Assign
-        and any(name in kept and (by_name or name in read) for name in map(callee, node.targets))
-        for statement in branch.body
-        for node in ast.walk(statement)
-    )
+    return "hasattr" in read or not read.isdisjoint(assigned)
+
+
+def _assigned_in(statements: Iterable[ast.AST]) -> Iterator[str]:
+    for statement in statements:
+        if type(statement) is ast.Assign:
+            yield from map(callee, statement.targets)
+        for block in BLOCKS:
+            if inner := getattr(statement, block, None):
+                yield from _assigned_in(inner)

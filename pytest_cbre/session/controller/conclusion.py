@@ -10,6 +10,7 @@ import pytest
 
 from pytest_cbre.errors import CbreError, unexpected
 from pytest_cbre.evidence.files import read_test_runs
+from pytest_cbre.evidence.fingerprints.project import collector_paused
 from pytest_cbre.evidence.history.unfinished import (
     is_made_good,
     notes_beside,
@@ -60,7 +61,8 @@ def conclude(config: pytest.Config, prepared: Preparation, conclusion: Conclusio
     runs = [*(each for each in runs if each.id != run.id), run]
     gaps = _unfinished_before(options, runs) if is_stored else []
     if options.reports or prepared.junit or options.require_changed or settings.has_gate:
-        _report(config, prepared, runs, gaps, conclusion)
+        with collector_paused():
+            _report(config, prepared, runs, gaps, conclusion)
     if all(report.path for report in options.reports):
         conclusion.lines += [f"Warning: {notice}" for notice in prepared.notices]
     if any(demand.seed is not None for demand in run.demands):

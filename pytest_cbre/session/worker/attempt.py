@@ -99,12 +99,19 @@ class Attempt:
             return self._drawn(Demand(kind, "", outcome, subdomain=subdomain))
         if outcome == records.SKIPPED:
             return [Demand(kind, "", outcome)]
-        if outcome == records.PASSED and self.span.visit_count <= self._autouse_visits():
+        if outcome == records.PASSED and not self._has_visits_of_its_own():
             outcome = records.EMPTY
-        trace = self.span.trace()
-        demand = Demand(kind, "", outcome, trace, partial=self.span.partial, subdomain=subdomain)
-        demand = demand._replace(
-            calls=self.span.calls_digest(trace), in_child=self.span.in_children is not None
+        span = self.span
+        trace = span.trace()
+        demand = Demand(
+            kind,
+            "",
+            outcome,
+            trace,
+            partial=span.partial,
+            subdomain=subdomain,
+            calls=span.calls_digest(trace),
+            in_child=span.in_children is not None,
         )
         return [demand._replace(**self.site.within(trace)._asdict()) if demand.failed else demand]
 
@@ -127,6 +134,11 @@ class Attempt:
             passed = whole.outcome == records.PASSED
             return [whole._replace(outcome=records.EMPTY) if passed else whole]
         return self.draws
+
+    def _has_visits_of_its_own(self) -> bool:
+        visits = self.span.visit_count
+        by_fixtures = sum(max(count, 0) for count in self.fixture_visits.values())
+        return visits > by_fixtures or visits > self._autouse_visits()
 
     def _autouse_visits(self) -> int:
         """The visits made by fixtures that the test did not ask for, even through another."""

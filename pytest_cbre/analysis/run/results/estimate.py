@@ -111,5 +111,7 @@ def _interval(pool: Pool, parts: Floats, samples: Floats) -> Interval:
         shape = mean**2 / variance
         failure *= np.random.default_rng(0).gamma(shape, 1 / shape, len(failure))
     tail = (1 - pool.settings.confidence) / 2
-    high, low = 1 - np.minimum(np.quantile(failure, [tail, 1 - tail]), 1)
+    # The same as np.quantile, which would import numpy.ma on every run.
+    ends = np.interp([tail, 1 - tail], np.linspace(0, 1, len(failure)), np.sort(failure))
+    high, low = 1 - np.minimum(ends, 1)
     return float(low), float(high)

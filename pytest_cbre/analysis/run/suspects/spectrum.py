@@ -26,7 +26,7 @@ def spectrum_of(
     """None if no failure entered one of the functions. Those that entered none are left out."""
     names = [function.name for function in functions]
     entered = DemandTable(failing, ()).functions_entered(names)
-    traced = np.unique(entered.rows)
+    traced = np.flatnonzero(np.bincount(entered.rows))  # np.unique would import numpy.ma
     if not len(traced):
         return None
     failing, entered = [failing[row] for row in traced.tolist()], entered.take_rows(traced)
