@@ -3,8 +3,8 @@
 Usage: python benchmarks/function_sets.py [TRACER...]
 
 The difference is far below the noise of a clock, so valgrind counts the instructions of sqlparse's
-suite, which has the densest calls. The survey of the source, which numbers the functions and takes
-the fingerprints, is counted apart. The exit code is 1 if function sets add more than 3%.
+suite, which has the densest calls. That includes numbering the functions, from the facts that an
+earlier run kept. The exit code is 1 if function sets add more than 3%.
 """
 
 import re
@@ -33,18 +33,16 @@ def instructions(suite, *options):
 def main(tracers):
     print("| Tracer | Components only, millions | With functions | Function sets add |")
     print("|---|--:|--:|--:|")
-    survey, worst = None, 0
+    worst = 0
     with tempfile.TemporaryDirectory() as scratch:
         suite = copy_suite("sqlparse", scratch)
-        suite.pytest("-p", "tracing_alone", "--tracer=auto")  # compiles the modules
+        suite.pytest("-p", "tracing_alone", "--tracer=auto")  # fills the caches
         for tracer in tracers:
             chosen = f"--tracer={tracer}"
-            without = instructions(suite, chosen, "--no-functions", "--idle-survey")
-            survey = survey or without - instructions(suite, chosen, "--no-functions")
-            without, whole = without - survey, instructions(suite, chosen) - survey
+            without = instructions(suite, chosen, "--no-functions")
+            whole = instructions(suite, chosen)
             worst = max(worst, added := whole / without - 1)
             print(f"| `{tracer}` | {without / 1e6:,.0f} | {whole / 1e6:,.0f} | {added:.1%} |")
-    print(f"\nThe survey, with nothing cached: {survey / 1e6:,.0f} million")
     return worst > LIMIT
 
 

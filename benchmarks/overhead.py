@@ -1,68 +1,78 @@
-"""What tracing costs, beside plain pytest and pytest-cov. Prints the figures of docs/overhead.md.
+"""What a session costs, beside plain pytest and its peers. Prints the tables of docs/overhead.md.
 
-Usage: python benchmarks/overhead.py [--rounds N] [--only tracing|session|cycle]
+Usage: python benchmarks/overhead.py [--rounds N] [--suites NAME...] [--variants NAME...]
 
-Each figure is CPU time, children included: the least of its rounds, in each of which every
-variant runs once, in shuffled order. Needs pytest-cov, markupsafe and trio.
+In each round all variants run once, taking turns. A figure is a variant's CPU time, children
+included, over plain pytest's in the same round: the median of the rounds.
+Needs pytest-cov, slipcover, pytest-testmon, markupsafe, trio and wcag-contrast-ratio.
 """
 
 import argparse
 import os
 import platform
-import random
 import sys
 import tempfile
-import time
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import median
 from typing import NamedTuple
 
-from real_suites import RELEASES, Suite, available_tracers, copy_suite
+from real_suites import RELEASES, Suite, copy_suite
+from taking_turns import cpu_seconds
 
-from pytest_cbre.tracing.tracers.classify import Numbering
-from pytest_cbre.tracing.tracers.factory import create_tracer
-
-PLAIN = "plain pytest"
-COVERAGE = "pytest-cov"
-CONTEXTS = "pytest-cov, `--cov-context=test`"
-FIRST_RUN = "`--cbre`, no earlier data file"
-LATER_RUN = "`--cbre`, with an earlier data file"
+SUITES = {**RELEASES, "pygments": "2.19.2", "tiny": None}
 TINY_CALLS = 4_000_000
+FIRST_DATA = "first.cbre"
+# On Python 3.11, Slipcover adds a line to the traceback that this test of jinja2's compares.
+LEFT_OUT = "--deselect=tests/test_debug.py::TestDebug::test_runtime_error"
+
+_ALONE = "-p tracing_alone --tracer="
+_CBRE = "-p pytest_cbre.plugin --cbre"
+# Lines only: some suites' configuration asks for branches, which cost more.
+_COVERAGE = f"-p pytest_cov.plugin --cov={{package}} --cov-config={os.devnull}"
 
 
 class Variant(NamedTuple):
-    options: tuple[str, ...] = ()
+    """One way to run a suite: a row of the table."""
+
+    label: str
+    options: str = ""
+    within: str = ""
     coverage_core: str = "ctrace"
-    remove: str = ""  # a file that must not be there beforehand
 
-    def run(self, suite):
-        if self.remove:
-            Path(suite.folder, self.remove).unlink(missing_ok=True)
-        options = [option.format(package=suite.package) for option in self.options]
-        return suite.pytest(*options, COVERAGE_CORE=self.coverage_core)
+    def command(self, suite, name):
+        source = next(suite.folder.glob(f"src/{suite.package}"), suite.folder / suite.package)
+        options, within = (
+            [word.format(package=suite.package, source=source) for word in text.split()]
+            for text in (self.options, self.within)
+        )
+        # The variants share a folder, so each needs files of its own.
+        return suite.command(
+            *options,
+            LEFT_OUT,
+            f"--override-ini=cache_dir=.cache-{name}",
+            within=within,
+            COVERAGE_CORE=self.coverage_core,
+            COVERAGE_FILE=f".{name}-coverage",
+        )
 
 
-def tracing_variants():
-    alone = ("-p", "tracing_alone")
-    variants = {f"`{name}`": Variant((*alone, f"--tracer={name}")) for name in available_tracers()}
-    variants["`auto` with timing"] = Variant((*alone, "--tracer=auto", "--timing"))
-    return variants
-
-
-def session_variants():
-    cbre = ("-p", "pytest_cbre.plugin", "--cbre")
-    coverage = ("-p", "pytest_cov.plugin", "--cov={package}")
-    variants = {
-        FIRST_RUN: Variant((*cbre, "--cbre-data=first.cbre"), remove="first.cbre"),
-        LATER_RUN: Variant(cbre),
-        COVERAGE: Variant(coverage),
-        CONTEXTS: Variant((*coverage, "--cov-context=test")),
-    }
-    if sys.version_info >= (3, 12):
-        # That core cannot measure the branches that some suites' configuration asks for.
-        lines_only = (*coverage, f"--cov-config={os.devnull}")
-        variants["pytest-cov, `sysmon` core, lines only"] = Variant(lines_only, "sysmon")
-    return variants
+VARIANTS = {
+    "plain": Variant("Plain pytest, seconds"),
+    "tracing": Variant("Tracing alone", _ALONE + "auto"),
+    "later": Variant("`--cbre`", _CBRE),
+    "first": Variant("`--cbre`, first run", f"{_CBRE} --cbre-data={FIRST_DATA}"),
+    "slipcover": Variant("Slipcover", within="-m slipcover --source {source}"),
+    "sysmon": Variant("pytest-cov, `sysmon` core", _COVERAGE, coverage_core="sysmon"),
+    "ctrace": Variant("pytest-cov, `ctrace` core", _COVERAGE),
+    "testmon": Variant("pytest-testmon", "-p testmon.pytest_testmon --testmon-noselect"),
+    "contexts": Variant("pytest-cov, `--cov-context=test`", _COVERAGE + " --cov-context=test"),
+    "timing": Variant("Tracing alone, with timing", _ALONE + "auto --timing"),
+    "native": Variant("Tracing alone, `native`", _ALONE + "native"),
+    "python": Variant("Tracing alone, `python`", _ALONE + "python"),
+    "again": Variant("Plain pytest again"),
+}
+_CHEAPEST_CORE = "sysmon" if sys.version_info >= (3, 12) else "ctrace"
+USUAL = ["tracing", "later", "first", "slipcover", _CHEAPEST_CORE, "testmon"]
 
 
 def tiny_calls(scratch):
@@ -83,88 +93,51 @@ def tiny_calls(scratch):
     return Suite("tiny", Path(scratch, "tiny"))
 
 
-def measure(suite, variants, rounds):
-    seconds = {label: [] for label in variants}
-    shuffler = random.Random(0)
-    for number in range(rounds + 1):  # the first only fills the caches
-        print(f"{suite.package}: round {number} of {rounds}", file=sys.stderr)
-        for label in shuffler.sample(list(variants), len(variants)):
-            seconds[label].append(variants[label].run(suite))
-    return {label: min(times[1:]) for label, times in seconds.items()}
+def measure(suite, names, rounds):
+    """For each variant, its CPU seconds in each round."""
+    commands = {name: VARIANTS[name].command(suite, name) for name in names}
+    suite.pytest(*_CBRE.split())  # compiles the suite, and leaves a data file
+    cpu_seconds({name: collecting(commands[name]) for name in names if name != "later"})
+    seconds = {name: [] for name in names}
+    for _ in range(rounds):
+        Path(suite.folder, FIRST_DATA).unlink(missing_ok=True)
+        taken = cpu_seconds(commands)
+        for name in names:
+            seconds[name].append(taken[name])
+        print(suite.package, *(f"{name} {taken[name]:.2f}" for name in names), file=sys.stderr)
+    return seconds
 
 
-def print_table(title, header, rows):
-    print(f"\n{title}\n")
-    for cells in [header, ["---", *["--:"] * (len(header) - 1)], *rows]:
-        print(f"| {' | '.join(cells)} |")
+def collecting(command):
+    """Enough of a run to compile what a variant imports, and to fill its caches."""
+    return {**command, "args": [*command["args"], "--collect-only"]}
 
 
-def print_ratios(title, seconds, rows):
-    """``rows`` maps a row's label to the two variants that it compares."""
-    table = [[f"{PLAIN}, seconds", *[f"{seconds[name][PLAIN]:.2f}" for name in RELEASES], ""]]
-    table[0].append(f"{seconds['tiny'][PLAIN]:.2f}")
-    for label, (variant, base) in rows.items():
-        *real, tiny = [times[variant] / times[base] for times in seconds.values()]
-        table.append([label, *[f"{ratio:.2f}" for ratio in (*real, geometric_mean(real), tiny)]])
-    print_table(title, ["", *RELEASES, "Geometric mean", "Tiny calls"], table)
-
-
-def cycle_microseconds(name, by_context, draws=20_000):
-    """Recording one demand that makes one visit, as a statistical test or a recorder does."""
-
-    def body():
-        pass
-
-    def resolve(code, namespace):
-        return 0 if code is body.__code__ else -1
-
-    tracer = create_tracer(name, Numbering(resolve, 20), by_context=by_context)
-    tracer.start()
-    began = time.process_time()
-    for _ in range(draws):
-        recording = tracer.new_buffer()
-        tracer.record_into(recording)
-        body()
-        tracer.record_into(None)
-        recording.trace()
-    seconds = time.process_time() - began
-    tracer.stop()
-    return seconds / draws * 1e6
-
-
-def print_cycles(rounds):
-    rows = [[f"`{name}`"] for name in available_tracers()]
-    for row, name in zip(rows, available_tracers(), strict=True):
-        for by_context in (False, True):
-            row.append(f"{min(cycle_microseconds(name, by_context) for _ in range(rounds)):.1f}")
-    print_table("Microseconds to record one demand:", ["", "In a test", "In a recorder"], rows)
+def figure(seconds, name):
+    if name == "plain":
+        return median(seconds[name])
+    return median(own / plain for own, plain in zip(seconds[name], seconds["plain"], strict=True))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--only", choices=["tracing", "session", "cycle"])
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--suites", nargs="+", choices=SUITES, default=list(SUITES))
+    parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=USUAL)
     arguments = parser.parse_args()
-    tracing = tracing_variants() if arguments.only in (None, "tracing") else {}
-    session = session_variants() if arguments.only in (None, "session") else {}
+    names = list(dict.fromkeys(["plain", *arguments.variants]))
 
-    print(f"### Python {platform.python_version()}")
-    if tracing or session:
-        variants = {PLAIN: Variant(), **tracing, **session}
-        with tempfile.TemporaryDirectory() as scratch:
-            suites = [*[copy_suite(name, scratch) for name in RELEASES], tiny_calls(scratch)]
-            seconds = {one.package: measure(one, variants, arguments.rounds) for one in suites}
-    if tracing:
-        rows = {label: (label, PLAIN) for label in tracing}
-        print_ratios("Tracing alone, against plain pytest:", seconds, rows)
-    if session:
-        rows = {label: (label, PLAIN) for label in session}
-        for base, against in [(COVERAGE, "pytest-cov"), (CONTEXTS, "pytest-cov with contexts")]:
-            rows[f"First run against {against}"] = (FIRST_RUN, base)
-            rows[f"Later run against {against}"] = (LATER_RUN, base)
-        print_ratios("The whole session, against plain pytest unless stated:", seconds, rows)
-    if arguments.only in (None, "cycle"):
-        print_cycles(arguments.rounds)
+    columns = []
+    with tempfile.TemporaryDirectory() as scratch:
+        for package in arguments.suites:
+            version = SUITES[package]
+            suite = copy_suite(package, scratch, version) if version else tiny_calls(scratch)
+            columns.append(measure(suite, names, arguments.rounds))
+    print(f"| Python {platform.python_version()} | {' | '.join(arguments.suites)} |")
+    print("|---|" + "--:|" * len(columns))
+    for name in names:
+        cells = (f"{figure(seconds, name):.2f}" for seconds in columns)
+        print(f"| {VARIANTS[name].label} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

@@ -21,8 +21,11 @@ class Suite(NamedTuple):
     package: str
     folder: Path
 
-    def pytest(self, *options, under=(), **variables):
-        """Run the suite with no plugin but those named, and return its CPU seconds."""
+    def command(self, *options, under=(), within=(), **variables):
+        """The keywords of ``Popen`` that run the suite with no plugin but those named.
+
+        ``under`` is a program that starts Python, and ``within`` a module that starts pytest.
+        """
         environment = {
             **os.environ,
             "PYTHONPATH": os.pathsep.join(map(str, [self.folder / "src", self.folder, HERE])),
@@ -32,9 +35,13 @@ class Suite(NamedTuple):
             **variables,
         }
         environment.pop("PYTHONDONTWRITEBYTECODE", None)
-        command = [*under, sys.executable, "-m", "pytest", "-q", *options, "tests"]
+        arguments = [*under, sys.executable, *within, "-m", "pytest", "-q", *options, "tests"]
+        return {"args": arguments, "cwd": self.folder, "env": environment}
+
+    def pytest(self, *options, **keywords):
+        """Run that command, and return its CPU seconds."""
         before = _cpu_of_children()
-        done = subprocess.run(command, cwd=self.folder, env=environment, capture_output=True)
+        done = subprocess.run(**self.command(*options, **keywords), capture_output=True)
         if done.returncode:
             output = (done.stdout + done.stderr).decode(errors="replace")[-3000:]
             sys.exit(f"{self.package}: pytest {' '.join(options)} failed\n{output}")

@@ -1,11 +1,12 @@
 """A pytest plugin that finds the components and traces each test, with no analysis or data file."""
 
 import gc
+import json
 import pickle
+from pathlib import Path
 
 import pytest
 
-from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.components.discovery import discover
 from pytest_cbre.evidence.fingerprints.project import survey_code
 from pytest_cbre.inputs.settings.values import Settings
@@ -17,7 +18,6 @@ def pytest_addoption(parser):
     parser.addoption("--tracer")
     parser.addoption("--timing", action="store_true")
     parser.addoption("--no-functions", action="store_true", help="trace components only")
-    parser.addoption("--idle-survey", action="store_true", help="survey the source all the same")
     parser.addoption("--traces-to", help="a file for the traces, by test")
 
 
@@ -25,15 +25,21 @@ def pytest_configure(config):
     config.pluginmanager.register(TracingAlone(config))
 
 
+def number_functions(components, root):
+    """Only the first run parses the source, as with a data file."""
+    file = Path(root, "survey.json")
+    earlier = json.loads(file.read_bytes()) if file.exists() else {}
+    survey = survey_code(components, root, earlier)
+    if not earlier:
+        file.write_text(json.dumps(survey.cache))
+
+
 class TracingAlone:
     def __init__(self, config):
         self.option = option = config.option
         components = discover(config.rootpath, Settings())
-        untouched = ComponentMap.from_json(components.to_json())
-        if option.idle_survey or not option.no_functions:
-            survey_code(components, config.rootpath, {})
-        if option.no_functions:
-            components = untouched
+        if not option.no_functions:
+            number_functions(components, config.rootpath)
         self.tracer = create_tracer(option.tracer, numbering_of(components), timing=option.timing)
         self.children = ChildProcesses(self.tracer, components, timing=option.timing)
         self.traces = {}
