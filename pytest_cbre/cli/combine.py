@@ -22,14 +22,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     out, inputs = arguments.out, arguments.inputs
-    before = {run.id for run in read_runs(out)} if out.exists() else set()
+    before = {run.id for run in read_runs(out, bundled=True)} if out.exists() else set()
     runs: list[Run] = []
     sessions: list[Session] = []
     # All is read before anything is written, so one bad file changes nothing.
     with progress("files read", terminal_descriptor()) as on_progress:
         for done, path in enumerate(inputs):
             on_progress(done, len(inputs))
-            if not (found := read_runs(path)):
+            if not (found := read_runs(path, bundled=True)):
                 raise CbreError(f"{path}: holds no run; was its session killed?")
             runs += found
             sessions += read_sessions(path)

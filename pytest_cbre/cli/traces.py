@@ -11,6 +11,7 @@ from pytest_cbre.analysis.run.selection.live import Entry, select
 from pytest_cbre.cli.stored import add_data_argument, data_file
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence import records
+from pytest_cbre.evidence.bundling import opened
 from pytest_cbre.evidence.store import read_runs
 from pytest_cbre.text import printable
 
@@ -24,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     data = data_file(arguments)
-    if not (runs := read_runs(data)):
+    if not (runs := read_runs(data, bundled=True)):
         raise CbreError(f"{data}: holds no run")
     entries = [Entry(demand, run) for run in runs if run.recorded for demand in run.demands]
     entries = [entry for entry in entries if entry.demand.outcome != records.DROPPED]
@@ -32,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
         count_xfail = str(tested[-1].config.get("xfail")).strip().lower() != "ignore"
         entries = select(tested, count_xfail=count_xfail).live + entries
     recorded = 0
-    for entry in entries:
+    for entry in (Entry(each, run) for demand, run in entries for each in opened([demand])):
         description = _described(entry)
         if not arguments.json:
             print(_lines(entry, description))

@@ -46,10 +46,19 @@ _MIGRATIONS = {
         "CREATE TABLE sessions (id TEXT PRIMARY KEY, details TEXT NOT NULL)",
     ),
 }
+# Only a file that holds a bundle has this table.
+BUNDLES = """CREATE TABLE IF NOT EXISTS bundles (
+    run INTEGER NOT NULL, id INTEGER NOT NULL, summary BLOB NOT NULL, traces BLOB NOT NULL,
+    UNIQUE (id, run))"""
 
 
 def damaged(path: Path, cause: object) -> CbreError:
     return CbreError(f"{path}: is damaged ({cause}); restore it, or move it away to start afresh")
+
+
+def has_table(connection: sqlite3.Connection, name: str) -> bool:
+    found = connection.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (name,))
+    return found.fetchone() is not None
 
 
 def is_database(path: Path) -> bool:

@@ -10,7 +10,7 @@ from pytest_cbre.evidence.store import read_runs
 
 
 def read_test_runs(path: Path) -> list[Run]:
-    every = read_runs(path)
+    every = read_runs(path, bundled=True)
     if runs := [run for run in every if not run.recorded]:
         return runs
     hint = "; recorded usage goes after --profile" if every else "; was its session killed?"
@@ -18,7 +18,7 @@ def read_test_runs(path: Path) -> list[Run]:
 
 
 def read_recordings(path: Path) -> list[Run]:
-    runs = [run for run in read_runs(path) if run.recorded] if path.exists() else None
+    runs = [run for run in read_runs(path, bundled=True) if run.recorded] if path.exists() else None
     if runs is None:
         raise CbreError(f"{path}: there is no such file; `cbre record` writes one")
     if not any(demand.trace.steps for run in runs for demand in run.demands):

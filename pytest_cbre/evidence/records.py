@@ -11,6 +11,7 @@ from dataclasses import field
 from typing import Any, NamedTuple
 
 from pytest_cbre.components.numbering import NO_COMPONENT
+from pytest_cbre.evidence.bundles import Bundle
 from pytest_cbre.evidence.verdicts import Seeding
 from pytest_cbre.quick_dataclass import dataclass
 from pytest_cbre.tracing.trace import Trace
@@ -56,6 +57,8 @@ class Demand(NamedTuple):
     test_code: str | None = None  # the fingerprint of the test's own code; None in format 1
     calls: str | None = None  # with --cbre-faults, a digest of its calls and their arguments
     in_child: bool = False  # whether a child process did some of its work
+    # If it stands for passed draws on many paths. Its trace is then only their ``outline``.
+    bundle: Bundle | None = None
 
     @property
     def failed(self) -> bool:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+from pytest_cbre.evidence.bundles import Bundle
 from pytest_cbre.evidence.records import Demand
 from pytest_cbre.tracing.trace import Trace
 
@@ -29,12 +30,14 @@ class DemandRow(NamedTuple):
     details: str = ""  # a JSON object, or nothing
 
     @classmethod
-    def of(cls, run: int, demand: Demand, trace_id: int) -> DemandRow:
+    def of(cls, run: int, demand: Demand, trace_id: int, bundle_id: int | None) -> DemandRow:
         details = {
             name: value
             for name, default in _DETAILS.items()
             if (value := getattr(demand, name)) != default
         }
+        if bundle_id is not None:
+            details["bundle"] = bundle_id
         return cls._make(
             (
                 *(run, demand.kind, _encoded(demand.test), demand.outcome, trace_id),
@@ -43,8 +46,10 @@ class DemandRow(NamedTuple):
             )
         )
 
-    def demand(self, traces: Mapping[int, Trace]) -> Demand:
+    def demand(self, traces: Mapping[int, Trace], bundles: Mapping[int, Bundle]) -> Demand:
         details = json.loads(self.details) if self.details else {}
+        if "bundle" in details:
+            details["bundle"] = bundles[details["bundle"]]
         return Demand(
             kind=self.kind,
             test=self.test.decode(errors="surrogatepass"),

@@ -7,13 +7,16 @@ import sqlite3
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
+from functools import partial
 from hashlib import blake2b
 from itertools import starmap
 from pathlib import Path
 from typing import Any, cast
 
 from pytest_cbre.errors import CbreError
-from pytest_cbre.evidence.database import damaged, reading, writing
+from pytest_cbre.evidence.bundles import Bundle
+from pytest_cbre.evidence.bundling import bundled, opened
+from pytest_cbre.evidence.database import BUNDLES, damaged, has_table, reading, writing
 from pytest_cbre.evidence.records import Demand, Fingerprints, FunctionInfo, Landmark, Origin, Run
 from pytest_cbre.evidence.rows import DemandRow, tuples
 from pytest_cbre.evidence.verdicts import Seeding
@@ -26,15 +29,21 @@ class MissingRunError(CbreError):
     """The file lacks the run that was to be added to."""
 
 
-def read_runs(path: Path) -> list[Run]:
-    """Every run, oldest first. Raises CbreError unless each is just as it was written."""
+def read_runs(path: Path, *, bundled: bool = False) -> list[Run]:
+    """Every run, oldest first. Raises CbreError unless each is just as it was written.
+
+    ``bundled`` leaves bundles closed, which is far quicker for a long history.
+    """
     with reading(path) as connection:
         try:
-            return _read(path, connection)
+            runs = _read(path, connection)
         except CbreError:
             raise
         except (KeyError, TypeError, ValueError, AttributeError):
             raise damaged(path, "a record cannot be decoded") from None
+    for run in () if bundled else runs:
+        run.demands = list(opened(run.demands))
+    return runs
 
 
 def read_fingerprint_cache(path: Path) -> dict[str, str]:
@@ -92,6 +101,8 @@ def _delete(connection: sqlite3.Connection, condition: str, *values: str) -> Non
     connection.execute(f"DELETE FROM runs WHERE {condition}", values)
     connection.execute("DELETE FROM demands WHERE run NOT IN (SELECT number FROM runs)")
     connection.execute("DELETE FROM traces WHERE id NOT IN (SELECT trace FROM demands)")
+    if has_table(connection, "bundles"):
+        connection.execute("DELETE FROM bundles WHERE run NOT IN (SELECT number FROM runs)")
 
 
 def _insert(connection: sqlite3.Connection, run: Run) -> None:
@@ -105,7 +116,7 @@ def _insert(connection: sqlite3.Connection, run: Run) -> None:
         (run.id, run.recorded, text, zlib.crc32(text.encode())),
     )
     connection.execute("DELETE FROM sessions WHERE id = ?", (run.id,))
-    _add_rows(connection, cursor.lastrowid, run.demands)
+    _add_rows(connection, cursor.lastrowid, bundled(run.demands))
 
 
 def _add_rows(
@@ -116,7 +127,10 @@ def _add_rows(
         "INSERT OR IGNORE INTO traces VALUES (?, ?, ?, ?, ?)",
         sorted((trace_id, *trace) for trace, trace_id in ids.items()),
     )
-    rows = [DemandRow.of(number or 0, demand, ids[demand.trace]) for demand in demands]
+    rows = []
+    for demand in demands:
+        bundle_id = _add_bundle(connection, number, demand.bundle) if demand.bundle else None
+        rows.append(DemandRow.of(number or 0, demand, ids[demand.trace], bundle_id))
     connection.executemany(
         f"""INSERT INTO demands VALUES ({", ".join("?" * len(DemandRow._fields))})
         ON CONFLICT (run, test, trace, partial, raised_in, details) WHERE kind = 'recorded'
@@ -129,6 +143,42 @@ def _add_rows(
     )
 
 
+def _add_bundle(connection: sqlite3.Connection, number: int | None, bundle: Bundle) -> int:
+    parts = bundle.summary(), bundle.compressed()
+    bundle_id = _bundle_id(*parts)
+    connection.execute(BUNDLES)
+    connection.execute(
+        "INSERT OR IGNORE INTO bundles VALUES (?, ?, ?, ?)", (number, bundle_id, *parts)
+    )
+    return bundle_id
+
+
+def _read_bundles(path: Path, connection: sqlite3.Connection) -> dict[int, Bundle]:
+    bundles: dict[int, Bundle] = {}
+    query = "SELECT id, summary, traces FROM bundles"
+    for bundle_id, *parts in connection.execute(query) if has_table(connection, "bundles") else ():
+        if _bundle_id(*parts) != bundle_id:
+            raise damaged(path, "a bundle of draws does not match its checksum")
+        fetch = partial(_compressed_traces, path.absolute(), bundle_id)
+        bundles[bundle_id] = Bundle.from_summary(parts[0], fetch)
+    return bundles
+
+
+def _compressed_traces(path: Path, bundle_id: int) -> bytes:
+    with reading(path) as connection:
+        query = "SELECT summary, traces FROM bundles WHERE id = ?"
+        rows = connection.execute(query, (bundle_id,)) if has_table(connection, "bundles") else ()
+        for summary, traces in rows:
+            if _bundle_id(summary, traces) == bundle_id:
+                return bytes(traces)
+    raise CbreError(f"{path}: was replaced while it was being read; try again")
+
+
+def _bundle_id(summary: bytes, traces: bytes) -> int:
+    """Two CRCs, which are several times quicker than a hash."""
+    return (zlib.crc32(summary) - 2**31) * 2**32 + zlib.crc32(traces)
+
+
 def _read(path: Path, connection: sqlite3.Connection) -> list[Run]:
     # ``*`` serves both formats: the columns that format 1 lacks come last, and have defaults.
     traces: dict[int, Trace] = {}
@@ -136,13 +186,14 @@ def _read(path: Path, connection: sqlite3.Connection) -> list[Run]:
         traces[trace_id] = Trace(*parts)
         if _trace_id(traces[trace_id]) != trace_id:
             raise damaged(path, "a trace does not match its checksum")
+    bundles = _read_bundles(path, connection)
     runs: dict[int, Run] = {}
     balances: dict[int, int] = {}
     for number, text, checksum in connection.execute("SELECT number, details, checksum FROM runs"):
         runs[number] = _decoded_run(text)
         balances[number] = checksum - zlib.crc32(text.encode())
     for row in starmap(DemandRow, connection.execute("SELECT * FROM demands ORDER BY rowid")):
-        runs[row.run].demands.append(row.demand(traces))
+        runs[row.run].demands.append(row.demand(traces, bundles))
         balances[row.run] -= row.checksum()
     if any(balance % _CHECKSUM_MODULUS for balance in balances.values()):
         raise damaged(path, "a run does not match its checksum")

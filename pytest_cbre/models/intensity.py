@@ -14,7 +14,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from pytest_cbre.models.growth.curves import ExposureCurve
-from pytest_cbre.models.numerics.sparse import Floats, Sparse, add_up
+from pytest_cbre.models.numerics.sparse import Floats, Sparse
+from pytest_cbre.models.numerics.tall import Matrix
 from pytest_cbre.quick_dataclass import dataclass
 
 
@@ -121,7 +122,7 @@ class IntensityResult:
 def analyse_intensity(
     curves: Mapping[str, IntensityCurve],
     names: Sequence[str],
-    visits: Sparse,
+    visits: Matrix,
     seconds: Sparse,
     weights: Floats,
     expected_visits: Floats | None = None,
@@ -174,9 +175,8 @@ def analyse_intensity(
     )
 
 
-def _column(matrix: Sparse, column: int) -> Floats:
-    entries = matrix.where(matrix.columns == column)
-    return add_up(entries.rows, entries.values, matrix.shape[0])
+def _column(matrix: Matrix, column: int) -> Floats:
+    return matrix.dot(1.0 * (np.arange(matrix.shape[1]) == column))
 
 
 def _mean_survival(failures: Floats, weights: Floats) -> float:

@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pytest_cbre.models.numerics.sparse import Floats, Ints, Sparse, add_up
+from pytest_cbre.models.numerics.sparse import Floats, Ints, add_up
+from pytest_cbre.models.numerics.tall import Matrix
 from pytest_cbre.quick_dataclass import dataclass
 
 _SMALLEST_RELIABILITY = 1e-300
@@ -32,12 +33,12 @@ class PathModel:
     A column is any part that can fail: a component or an interface.
     """
 
-    visits: Sparse  # paths by parts
+    visits: Matrix  # paths by parts
     weights: Floats  # sum to 1
     doi: float
 
     @cached_property
-    def exposure(self) -> Sparse:
+    def exposure(self) -> Matrix:
         return self.visits.capped(self.doi)
 
     def path_reliabilities(self, reliability: Floats) -> Floats:
@@ -49,23 +50,25 @@ class PathModel:
 
     def sensitivity(self, reliability: Floats) -> Floats:
         """The derivative of the system's reliability by each part's."""
-        exposure = self.exposure
-        slopes = exposure.values * self._paths_with_less(reliability, np.ones_like(exposure.values))
-        return add_up(exposure.columns, self.weights[exposure.rows] * slopes, exposure.shape[1])
+        hazard = hazard_of(reliability)
+        totals = self.exposure.dot(hazard)
+        slopes = self.exposure.column_sums(self.weights * np.exp(-totals))
+        slopes[hazard != 0] = 0
+        for rows, columns, visits in self.exposure.pieces(hazard != 0):
+            # The path's reliability with one visit spared
+            rest = np.exp(-np.maximum(totals[rows] - hazard[columns], 0))
+            slopes += add_up(columns, self.weights[rows] * (visits * rest), len(hazard))
+        return slopes
 
     def if_perfect(self, reliability: Floats) -> Floats:
         """The system's reliability with each part in turn made perfect."""
-        exposure = self.exposure
-        now = self.path_reliabilities(reliability)[exposure.rows]
-        gain = self._paths_with_less(reliability, exposure.values) - now
-        gains = add_up(exposure.columns, self.weights[exposure.rows] * gain, exposure.shape[1])
+        hazard = hazard_of(reliability)
+        totals, gains = self.exposure.dot(hazard), np.zeros(len(hazard))
+        now = np.exp(-totals)
+        for rows, columns, visits in self.exposure.pieces(hazard != 0):
+            rest = np.exp(-np.maximum(totals[rows] - visits * hazard[columns], 0))
+            gains += add_up(columns, self.weights[rows] * (rest - now[rows]), len(hazard))
         return np.minimum(self.reliability(reliability) + np.maximum(gains, 0), 1)
-
-    def _paths_with_less(self, reliability: Floats, spared: Floats) -> Floats:
-        """For each entry, its path's reliability if that much of its exposure were spared."""
-        hazard, exposure = hazard_of(reliability), self.exposure
-        rest = exposure.dot(hazard)[exposure.rows] - spared * hazard[exposure.columns]
-        return np.exp(-np.maximum(rest, 0))
 
     def reliability_samples(self, samples: Floats) -> Floats:
         """The system's reliability for each row of part reliabilities.

@@ -38,7 +38,7 @@ def check_destination(path: Path) -> None:
     existing = next(place for place in (path, *path.parents) if os.path.exists(place))
     if not os.access(existing, os.W_OK) or not (existing == path or existing.is_dir()):
         raise CbreError(f"{path}: cannot be written")
-    if existing == path and not all(run.recorded for run in read_runs(path)):
+    if existing == path and not all(run.recorded for run in read_runs(path, bundled=True)):
         raise CbreError(f"{path}: holds test runs; record into a file of its own")
 
 

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -100,6 +101,7 @@ def test_writers_at_once_lose_nothing(path):
 
 KILLED_WHILE_WRITING = """
 import os, sys
+from itertools import product
 from pathlib import Path
 from synthetic.runs import cases, run_of
 from pytest_cbre.evidence.store import save_run
@@ -123,3 +125,38 @@ def test_a_killed_writer_leaves_the_earlier_runs(path):
     assert killed.returncode == 9
     assert path.stat().st_size > size  # it had begun to change the file
     assert read_runs(path) == [run]
+
+
+def varied_run():
+    """Its 216 paths are enough for a bundle."""
+    paths = enumerate(product("abcdef", repeat=3))
+    return run_of(
+        [demand for number, path in paths for demand in draws(path, range(number, number + 1))]
+    )
+
+
+def test_a_bundle_survives_combining_and_leaves_with_its_run(path, tmp_path):
+    run, combined = varied_run(), tmp_path / "combined"
+    append_run(path, run)
+    [stored] = read_runs(path, bundled=True)
+    assert [demand.repeats for demand in stored.demands] == [216]
+    merge_runs(combined, [stored])
+    save_run(path, run_of(cases("a")), {}, append=False)
+    assert read_runs(combined) == [run]
+    with pytest.raises(CbreError, match="was replaced while it was being read"):
+        stored.demands[0].bundle.traces()
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "UPDATE bundles SET traces = substr(traces, 2)",
+        "UPDATE bundles SET summary = substr(summary, 2)",
+        "DELETE FROM bundles",
+    ],
+)
+def test_damage_to_a_bundle_is_found_without_opening_it(path, statement):
+    append_run(path, varied_run())
+    execute(path, statement)
+    with pytest.raises(CbreError, match="is damaged"):
+        read_runs(path, bundled=True)

@@ -46,6 +46,13 @@ class _Round:
             self.tests.add(demand.test)
             if demand.outcome == EMPTY:
                 continue
+            self.demands += demand.repeats
+            if demand.bundle:
+                by_number = demand.bundle.components.entering()
+                counts = {run.components[number]: by_number[number] for number in by_number}
+                self.passes_entering.update(counts)
+                self.entering.update(counts)
+                continue
             entered = {run.components[number] for number in demand.trace.visits()}
             if demand.outcome == PASSED:
                 self.passes_entering.update(dict.fromkeys(entered, demand.repeats))
@@ -54,7 +61,6 @@ class _Round:
                 raised_in = run.components[demand.raised_in] if known else None
                 entered.update([raised_in] if raised_in else [])
                 self.failures.append(_Failure(demand.test, frozenset(entered), raised_in))
-            self.demands += demand.repeats
             self.entering.update(dict.fromkeys(entered, demand.repeats))
 
 

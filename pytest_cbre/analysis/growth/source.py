@@ -44,7 +44,7 @@ def _refuse(reading: Mapping[str, Any], allowed: tuple[str, ...], cause: str) ->
 
 
 def _of_history(path: Path, options: GrowthOptions, component: str | None) -> Growth:
-    history = failure_history(read_runs(path))
+    history = failure_history(read_runs(path, bundled=True))
     if not history.system.end:
         raise CbreError(f"{path}: holds no test runs; `pytest --cbre --cbre-append` adds one")
     if component is None:

@@ -55,6 +55,8 @@ def _result(
     shares = _shares_of_use(recorded, names)
     shared = {name for run in selection.current for name in run.shared_functions}
     entered_by: list[dict[str, None]] = [{} for _ in names]
+    tested = tested.outlined()
+    entered = tested.functions_entered(names).flat()
     failures_first = np.argsort(~tested.failed[entered.rows], kind="stable")
     for row, column in np.column_stack([entered.rows, entered.columns])[failures_first].tolist():
         if len(entered_by[column]) < _MOST_TESTS_NAMED:

@@ -14,7 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from pytest_cbre.evidence.database import damaged, reading, writing
+from pytest_cbre.evidence.database import damaged, has_table, reading, writing
 from pytest_cbre.evidence.history.origin import REPOSITORY
 from pytest_cbre.evidence.history.scope import Scope, all_collected
 from pytest_cbre.evidence.records import Origin, Run
@@ -56,8 +56,8 @@ def note_within(data: Path, sessions: Iterable[Session]) -> None:
 
 def read_sessions(data: Path) -> list[Session]:
     with reading(data) as connection:
-        has_table = connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'sessions'")
-        rows = connection.execute("SELECT details FROM sessions") if has_table.fetchone() else ()
+        has_any = has_table(connection, "sessions")
+        rows = connection.execute("SELECT details FROM sessions") if has_any else ()
         try:
             within = [Session(*json.loads(text)) for (text,) in rows]
         except (TypeError, ValueError):

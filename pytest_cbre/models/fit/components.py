@@ -18,7 +18,7 @@ import numpy as np
 from pytest_cbre.models.fit.censoring import completed_weights, hiding_scale
 from pytest_cbre.models.fit.likelihood import CERTAIN, Likelihood
 from pytest_cbre.models.fit.observations import Knowledge, Observations
-from pytest_cbre.models.numerics.sparse import Floats, Ints, Sparse, add_up
+from pytest_cbre.models.numerics.sparse import Bools, Floats, Ints, Sparse, add_up
 from pytest_cbre.models.paths import DOI_GRID, hazard_of
 from pytest_cbre.quick_dataclass import dataclass
 
@@ -88,7 +88,7 @@ def _fit_at_best_doi(seen: Observations, knowledge: Knowledge) -> ComponentFit:
     first = _fit_at(seen, knowledge, 1.0)
     if not seen.failed.any():
         return first
-    most_visits = seen.visits.values.max(initial=1)
+    most_visits = seen.visits.largest
     others = [_fit_at(seen, knowledge, doi) for doi in DOI_GRID[1:-1] if doi < most_visits]
     if most_visits > 1:
         others.append(_fit_at(seen, knowledge, np.inf))
@@ -99,19 +99,21 @@ def _fit_at_best_doi(seen: Observations, knowledge: Knowledge) -> ComponentFit:
 def _fit_at(seen: Observations, knowledge: Knowledge, doi: float) -> ComponentFit:
     exposure = seen.visits.capped(doi)
     parts = exposure.shape[1]
-    traced = np.bincount(exposure.rows, minlength=exposure.shape[0]) > 0
-    raised = seen.failed & np.append(knowledge.fitted, False)[seen.raised_in]
+    traced = exposure.filled_rows()
+    failed = np.flatnonzero(seen.failed)
+    is_placed = np.append(knowledge.fitted, False)[seen.raised_in[failed]]
+    raised, wrong = failed[is_placed], failed[traced[failed] & ~is_placed]
     placed = np.append(
         add_up(seen.raised_in[raised], seen.repeats[raised], parts), seen.repeats[~traced].sum()
     )
     met = np.append(exposure.column_sums(seen.repeats) + knowledge.passes, seen.repeats.sum())
+    passed = exposure.column_sums(seen.passes)
 
-    wrong = np.flatnonzero(seen.failed & traced & ~raised)
-    likelihood, cause_of = _wrong_results(replace(seen, visits=exposure), knowledge, wrong)
+    likelihood, cause_of = _wrong_results(replace(seen, visits=exposure), knowledge, wrong, passed)
     cause_hazard = _prefer_components(likelihood)
-    others = exposure.where(
-        raised[exposure.rows] & (seen.raised_in[exposure.rows] != exposure.columns)
-    )
+    failures = seen.failures.capped(doi)
+    at_fault = seen.raised_in[failed][failures.rows] == failures.columns
+    others = failures.where(is_placed[failures.rows] & ~at_fault)
     fit = ComponentFit(
         doi=doi,
         knowledge=knowledge,
@@ -120,16 +122,15 @@ def _fit_at(seen: Observations, knowledge: Knowledge, doi: float) -> ComponentFi
         cause_hazard=cause_hazard,
         placed=placed,
         exposure=met,
-        interrupted=np.append(others.column_sums(seen.repeats), 0),
+        interrupted=np.append(others.column_sums(seen.repeats[failed]), 0),
         hiding=np.ones(parts + 1),
         log_likelihood=0.0,  # needs the hazards, and is filled in below
     )
 
-    passes = np.where(seen.failed, 0, seen.repeats)
     log_likelihood = (
         likelihood.value(cause_hazard)
-        - exposure.column_sums(passes) @ knowledge.hazard
-        + _exceptions_log_likelihood(exposure, seen, fit.placed_hazard)
+        - passed @ (knowledge.hazard + fit.placed_hazard[:-1])
+        + _exceptions_log_likelihood(failures, seen.repeats[failed], at_fault, fit.placed_hazard)
     )
     return replace(fit, log_likelihood=float(log_likelihood))
 
@@ -164,17 +165,17 @@ def _with_hidden_exceptions(seen: Observations, fit: ComponentFit) -> ComponentF
 
 
 def _wrong_results(
-    seen: Observations, knowledge: Knowledge, wrong: Ints
+    seen: Observations, knowledge: Knowledge, wrong: Ints, passed: Floats
 ) -> tuple[Likelihood, Ints]:
     """The likelihood of the failures that have no certain place, and each part's cause in it.
 
     Such a failure accuses every fitted part on its trace, and a pass speaks for every part on its
     own. Parts that the passes cannot tell apart are merged into one cause, whose exposure is the
     mean of its members' in that failure. The last cause is the unexplained part, which every
-    demand meets once. ``seen.visits`` is capped at the DOI.
+    demand meets once. ``seen.visits`` is capped at the DOI, and ``passed`` is its sum over the
+    passes.
     """
-    passes = np.where(seen.failed, 0, seen.repeats)
-    survived = np.where(knowledge.fitted, seen.visits.column_sums(passes) + knowledge.passes, 0)
+    survived = np.where(knowledge.fitted, passed + knowledge.passes, 0)
     failures = seen.visits.take_rows(wrong)
     known_hazard = failures.dot(knowledge.hazard)
     # What is left with a traceback was raised in a known component, which clears the others.
@@ -195,7 +196,7 @@ def _wrong_results(
     total = Sparse.summed(rows, causes, np.append(suspects.values, np.ones(count)), shape)
     members = Sparse.summed(rows, causes, np.ones(len(rows)), shape)
     survived_by_cause = np.zeros(unexplained + 1)
-    survived_by_cause[cause_of] = np.append(survived, passes.sum())
+    survived_by_cause[cause_of] = np.append(survived, seen.repeats @ ~seen.failed)
     likelihood = Likelihood(
         replace(total, values=total.values / members.values),
         np.append(seen.repeats[wrong], knowledge.failures[elsewhere]),
@@ -230,9 +231,12 @@ def _prefer_components(likelihood: Likelihood) -> Floats:
     return likelihood.maximum(causes)
 
 
-def _exceptions_log_likelihood(exposure: Sparse, seen: Observations, hazard: Floats) -> float:
-    """For comparing DOIs: each demand either raised in a component that it entered, or did not."""
-    risked = exposure.where(hazard[exposure.columns] > 0)
+def _exceptions_log_likelihood(
+    failures: Sparse, repeats: Floats, at_fault: Bools, hazard: Floats
+) -> float:
+    """For comparing DOIs: a failure either raised in a component that it entered, or did not."""
+    is_risk = hazard[failures.columns] > 0
+    risked = failures.where(is_risk)
     total = risked.values * hazard[risked.columns]
-    raised = seen.failed[risked.rows] & (seen.raised_in[risked.rows] == risked.columns)
-    return float(seen.repeats[risked.rows] @ np.where(raised, np.log(-np.expm1(-total)), -total))
+    chances = np.where(at_fault[is_risk], np.log(-np.expm1(-total)), -total)
+    return float(repeats[risked.rows] @ chances)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from pytest_cbre.models.numerics.sparse import Bools, Floats, Ints, Sparse
+from pytest_cbre.models.numerics.tall import Matrix
 from pytest_cbre.models.paths import hazard_of
 from pytest_cbre.quick_dataclass import dataclass
 
@@ -16,10 +19,19 @@ class Observations:
     Demands by row. A column is any part that can fail: a component or an interface.
     """
 
-    visits: Sparse
+    visits: Matrix
     repeats: Floats
     failed: Bools
     raised_in: Ints  # a column on the row's trace, or -1
+
+    @cached_property
+    def passes(self) -> Floats:
+        return np.where(self.failed, 0, self.repeats)
+
+    @cached_property
+    def failures(self) -> Sparse:
+        """The rows of ``visits`` that failed."""
+        return self.visits.take_rows(np.flatnonzero(self.failed))
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,7 @@ class ChainPaths:
 
     def correction(self, paths: PathModel, reliability: Floats) -> Floats:
         """Each part's true risk over its risk in the sample."""
-        hazard, exposure = _hazard(reliability), paths.exposure
+        hazard, exposure = _hazard(reliability), paths.exposure.flat()
         risks = replace(exposure, values=-np.expm1(-exposure.values * hazard[exposure.columns]))
         true = _risk(self._uses, self._streak, hazard, paths.doi)
         return _ratio(true, risks.column_sums(self.weights))
@@ -73,7 +73,7 @@ class ChainPaths:
         Each part's share of the failures is taken to grow with its risk. A large chain gets
         fewer than ``most`` draws.
         """
-        steps, exposure, hazard = self._steps, paths.exposure, _hazard(reliability)
+        steps, exposure, hazard = self._steps, paths.exposure.flat(), _hazard(reliability)
         hazards = exposure.values * hazard_of(reliability)[exposure.columns]
         totals = add_up(exposure.rows, hazards, exposure.shape[0])
         per_hazard = _ratio(-np.expm1(-totals), totals) * self.weights

@@ -5,6 +5,7 @@ Importing scipy.sparse would cost a short test session more than the whole analy
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -53,6 +54,28 @@ class Sparse:
         matrix = np.zeros(self.shape)
         matrix[self.rows, self.columns] = self.values
         return matrix
+
+    @property
+    def largest(self) -> float:
+        return float(self.values.max(initial=0))
+
+    def filled_rows(self) -> Bools:
+        filled = np.zeros(self.shape[0], bool)
+        filled[self.rows] = True
+        return filled
+
+    def flat(self) -> Sparse:
+        """With every entry in its arrays, which only a ``Tall`` matrix has to work for."""
+        return self
+
+    def pieces(self, columns: Bools) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """The rows, columns and values of the entries in these columns, some at a time."""
+        found = self.where(columns[self.columns])
+        yield found.rows, found.columns, found.values
+
+    def mapped(self, change: Callable[[Floats, Ints], Floats]) -> Sparse:
+        """With new values, worked out from the values and their columns."""
+        return replace(self, values=change(self.values, self.columns))
 
     def capped(self, most: float) -> Sparse:
         return replace(self, values=np.minimum(self.values, most))

@@ -74,7 +74,7 @@ def prepare(
     started, cache, earlier = time.time(), {}, []
     if options.data.exists():
         # Reading it all finds any damage. This run comes last even if a clock was wrong.
-        earlier = read_runs(options.data)
+        earlier = read_runs(options.data, bundled=True)
         begun: list[Run | Session] = [*earlier, *read_sessions(options.data)]
         started = max([started, *(session.started + 1e-3 for session in begun)])
         cache = read_fingerprint_cache(options.data)

@@ -15,6 +15,7 @@ import numpy as np
 
 from pytest_cbre.analysis.run.pools.table import DemandTable
 from pytest_cbre.models.numerics.sparse import Bools, Floats, Sparse
+from pytest_cbre.models.numerics.tall import Matrix
 from pytest_cbre.quick_dataclass import dataclass
 
 
@@ -50,21 +51,22 @@ class ChangedFunctions:
     def untested_paths(self, repeats: Floats) -> Bools:
         """The paths that enter a changed function which none of those rows enters."""
         if not self.homes:
-            return np.zeros(len(self.paths.entries), bool)
+            return np.zeros(self.paths.size, bool)
         untested = self._in_tests.column_sums(repeats) == 0
         return self._in_paths.dot(untested.astype(float)) > 0
 
     @cached_property
-    def _in_tests(self) -> Sparse:
+    def _in_tests(self) -> Matrix:
         return self.tested.functions_entered(list(self.homes))
 
     @cached_property
-    def _in_paths(self) -> Sparse:
+    def _in_paths(self) -> Matrix:
         """A path in format 1 is taken to enter every changed function of its components."""
         paths, known = self.paths, self.paths.functions_entered(list(self.homes))
         if paths.knows_functions.all():
             return known
-        rows, columns, visited = [known.rows], [known.columns], paths.entered
+        known = known.flat()
+        rows, columns, visited = [known.rows], [known.columns], paths.entered.flat()
         blind = ~paths.knows_functions[visited.rows]
         for column, home in enumerate(self.homes.values()):
             if home in paths.names:

@@ -112,7 +112,7 @@ class SeededEvidence:
         groups, outcomes, looks, size = [], Counter[str](), 1, 0
         retracted: set[Session] = set()
         for layer in layers:
-            size += sum(entry.demand.repeats for entry in layer.entries)
+            size += layer.demands
             parts = self._of_draws(layer, scope) if layer.is_drawn else self._of_tests(layer, scope)
             for weight, found, session, its_looks in parts:
                 scores = Counter(verdict.outcome for verdict in found)

@@ -22,6 +22,7 @@ class Layer:
 
     entries: list[Entry] = field(default_factory=list)
     weights: list[float] = field(default_factory=list)
+    demands: int = 0  # of a bundle, only some may belong here
 
     @property
     def weight(self) -> float:
@@ -48,16 +49,19 @@ def system_layers(use: Use) -> list[Layer]:
 
 def component_layers(tested: DemandTable, component: str) -> list[Layer]:
     is_it = np.array([name == component for name in tested.names], float)
-    return _layers(tested, tested.entered.dot(is_it), np.zeros(len(tested.entries), np.int64))
+    return _layers(tested, tested.entered.dot(is_it), np.zeros(tested.size, np.int64))
 
 
 def _layers(tested: DemandTable, per_demand: Floats, labels: Ints) -> list[Layer]:
     layers: defaultdict[Hashable, Layer] = defaultdict(Layer)
-    weights = per_demand * tested.repeats * ~tested.failed
-    for row in np.flatnonzero(weights).tolist():
-        entry = tested.entries[row]
+    by_row = per_demand * tested.repeats * ~tested.failed
+    weights, demands = tested.by_entry(by_row), tested.by_entry(tested.repeats * (by_row != 0))
+    label = tested.by_entry(labels)  # an ordinary test has one row
+    for place in np.flatnonzero(weights).tolist():
+        entry = tested.entries[place]
         demand = entry.demand
-        layer = layers[(demand.test, demand.subdomain) if demand.indices else int(labels[row])]
+        layer = layers[(demand.test, demand.subdomain) if demand.indices else int(label[place])]
+        layer.demands += int(demands[place])
         layer.entries.append(entry)
-        layer.weights.append(float(weights[row]))
+        layer.weights.append(float(weights[place]))
     return list(layers.values())

@@ -21,7 +21,7 @@ from pytest_cbre.models.numerics.sparse import Bools
 def paths_through_untested_functions(pool: Pool) -> Bools:
     """All false unless a recording shows the use, and both it and the tests know functions."""
     paths, tested = pool.use.paths, pool.tested
-    entering = np.zeros(len(paths.entries), bool)
+    entering = np.zeros(paths.size, bool)
     if pool.use.recorded_demands is None or not tested.entries:
         return entering
     latest = max((entry.run for entry in tested.entries), key=lambda run: run.started)

@@ -86,7 +86,7 @@ class Use:
         return shares
 
     def _strata_of(self, table: DemandTable) -> Ints:
-        return np.zeros(len(table.entries), dtype=np.int64)
+        return np.zeros(table.size, dtype=np.int8)
 
     def _weighted(self, repeats: Floats, strata: Ints) -> Floats:
         inside = strata != NO_SUBDOMAIN

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from pytest_cbre.analysis.run.pools.bounds import component_bounds, part_bound
 from pytest_cbre.analysis.run.pools.pool import Pool
 from pytest_cbre.models.fit.censoring import completed_weights
 from pytest_cbre.models.fit.posterior import hazard_intervals, hazard_samples
-from pytest_cbre.models.numerics.sparse import Floats, add_up
+from pytest_cbre.models.numerics.sparse import Floats, Ints, add_up
 
 _LOW_COVERAGE = 0.5
 _HIGH_BOUND = 0.9
@@ -73,15 +74,19 @@ def _in_a_demand(pool: Pool, hazards: list[Floats]) -> list[list[float]]:
     fit, seen, size = pool.fits.plain, pool.fits.observations, len(pool.names)
     exposure = pool.tested.visits.capped(fit.doi)
     pass_chance = np.exp(-exposure.dot(fit.hazard[:size]))
-    weights = completed_weights(seen, seen.repeats, pass_chance)[exposure.rows]
-    entering = add_up(exposure.columns, weights, size)
+    weights = completed_weights(seen, seen.repeats, pass_chance)
+    entering = pool.tested.entered.column_sums(weights)
     results = []
     for hazard in hazards:
-        pfds = -np.expm1(-exposure.values * hazard[exposure.columns])
-        mean = add_up(exposure.columns, weights * pfds, size) / np.where(entering, entering, 1)
+        pfds = exposure.mapped(partial(_pfd_of_visits, hazard))
+        mean = pfds.column_sums(weights) / np.where(entering, entering, 1)
         pfd = np.where(entering > 0, mean, -np.expm1(-hazard[:size]))
         results.append(np.round(np.clip(1 - pfd, 0, 1), 15).tolist())
     return results
+
+
+def _pfd_of_visits(hazard: Floats, visits: Floats, components: Ints) -> Floats:
+    return -np.expm1(-visits * hazard[components])
 
 
 def subsystem_results(pool: Pool) -> dict[str, SubsystemResult]:

@@ -111,8 +111,8 @@ def _misses(seeded: SeededEvidence, selection: Selection, headline: Headline) ->
     names = sorted({function for function, _ in found}.intersection(known))
     use = headline.components.use
     shares = use.paths.functions_entered(names).column_sums(use.path_weights)
-    every = DemandTable(selection.passed_or_failed, [])
-    entering = every.functions_entered(names)
+    every = DemandTable(selection.passed_or_failed, []).outlined()
+    entering = every.functions_entered(names).flat()
     entering = entering.where(~every.failed[entering.rows])
     tests: defaultdict[str, set[str]] = defaultdict(set)
     for row, column in zip(entering.rows.tolist(), entering.columns.tolist(), strict=True):

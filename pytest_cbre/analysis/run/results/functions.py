@@ -128,5 +128,5 @@ def function_results(selection: Selection) -> FunctionResults | None:
 
 
 def _entered_by(entries: Sequence[Entry], names: Sequence[str]) -> set[str]:
-    columns = DemandTable(entries, ()).functions_entered(names).columns
+    columns = DemandTable(entries, ()).outlined().functions_entered(names).flat().columns
     return {names[column] for column in set(columns.tolist())}

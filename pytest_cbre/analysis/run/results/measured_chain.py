@@ -103,15 +103,17 @@ class MeasuredChain:
         paths, weights, size = self.pool.use.paths, self.pool.use.path_weights, len(self.pool.names)
         starts, ends, restarts, handovers = np.zeros((4, size))
         transitions, calls = [], []
-        for rows, previous, caller, component, counts in paths.steps():
-            first, mass = previous < 0, counts * weights[rows]
-            strands = np.maximum(add_up(rows[first], counts[first], len(weights)), 1)
+        blocks, pooled = paths.mean_steps(weights)
+        for rows, previous, caller, component, counts in blocks:
+            first, mass = previous < 0, counts * pooled[rows]
+            own = np.cumsum(np.diff(rows, prepend=-1) > 0) - 1  # the rows, numbered in the block
+            strands = np.maximum(add_up(own[first], counts[first], len(own)).round(), 1)[own]
             joined = 1 - 1 / strands
-            finished = ~paths.failed / strands
+            finished = ~paths.failed[rows] / strands
             for total, share in ((starts, 1 - joined), (restarts, joined)):
-                total += add_up(component[first], (mass * share[rows])[first], size)
+                total += add_up(component[first], (mass * share)[first], size)
             for total, share in ((ends, finished), (handovers, joined)):
-                moved = mass * share[rows]
+                moved = mass * share
                 total += add_up(component, moved, size) - add_up(
                     previous[~first], moved[~first], size
                 )

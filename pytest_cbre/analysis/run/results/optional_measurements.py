@@ -50,7 +50,8 @@ def intensity_result(pool: Pool, warnings: list[str]) -> IntensityResult | None:
     if not declared or not pool.use.path_weights.any():
         return None
     paths = pool.use.paths
-    weights = pool.use.path_weights * [bool(entry.demand.trace.times) for entry in paths.entries]
+    timed = paths.by_row([bool(entry.demand.trace.times) for entry in paths.entries], bool)
+    weights = pool.use.path_weights * timed
     if not weights.any():
         warnings.append("Failure intensities need each demand's times: run with --cbre-timing.")
         return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -101,7 +102,9 @@ def profile_result(bounds: SystemBound, level: int) -> Profile | None:
         )
 
     def tests(rows: Bools) -> list[str]:
-        return sorted({tested.entries[row].demand.test for row in np.flatnonzero(rows).tolist()})
+        return sorted(
+            {demand.test for demand, _ in compress(tested.entries, tested.by_entry(rows))}
+        )
 
     unassigned = pool.use.tested_strata == NO_SUBDOMAIN
     return Profile(subdomains, tests(unassigned), tests(unassigned & tested.failed))

@@ -38,10 +38,16 @@ class CodeChange:
     def on_trace(self, demand: Demand) -> str | None:
         """The change, if any, to code that the demand is known to have run."""
         if self.functions and (entered := self.functions.intersection(demand.trace.entered())):
-            return f"{(self.run.functions or ())[min(entered)].name} changed"
+            return self.of_function(min(entered))
         if self.components and (entered := self.components.intersection(demand.trace.visits())):
-            return f"{self.run.components[min(entered)]} changed"
+            return self.of_component(min(entered))
         return None
+
+    def of_function(self, number: int) -> str:
+        return f"{(self.run.functions or ())[number].name} changed"
+
+    def of_component(self, number: int) -> str:
+        return f"{self.run.components[number]} changed"
 
     def may_mend(self, failure: Demand) -> bool:
         """Whether the change could explain why a demand that failed has passed since.

@@ -19,6 +19,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import field
 
+from pytest_cbre.analysis.run.selection.bundles import entered_without, split
 from pytest_cbre.analysis.run.selection.changes import CodeChange, changes_since, version_of
 from pytest_cbre.analysis.run.selection.contradictions import (
     Contradiction,
@@ -76,9 +77,14 @@ class Selection:
         present = {name for runs in self.projects for name in runs[-1].fingerprints.functions}
         changed: dict[str, str] = {}
         for demand, run in stale:
-            behind = self.changes[run.id].functions_behind(demand)
+            change = self.changes[run.id]
+            behind = change.functions_behind(demand)
             # Use that entered a function which is gone now takes the way of its changed callers.
-            changed |= {name: behind[name] for name in behind if name in present} or behind
+            callers = {name: behind[name] for name in behind if name in present}
+            changed |= callers or behind
+            if demand.bundle and 0 < len(callers) < len(behind):
+                others = entered_without(demand.bundle, run, callers)
+                changed |= {name: behind[name] for name in others.intersection(behind)}
         return dict(sorted(changed.items()))
 
 
@@ -153,13 +159,19 @@ class _History:
         if len(entries) > 1 or entries[0].demand.kind == records.DRAWN:
             entries = distinct(entries, self._ages(entries))
         for entry in entries:
-            demand = entry.demand
+            demand, change = entry.demand, self._changes[entry.run.id]
             if demand.outcome not in self._counted:
                 if test not in self._vanished:
                     selection.uncounted[demand.outcome] += demand.repeats
                     selection.left_out.append(entry)
             elif (cause := self._why_retired(entry)) is None:
                 yield self._with_known_calls(entry)
+            elif demand.bundle and cause == change.on_trace(demand):
+                spared, retired, causes = split(demand, demand.bundle, change)
+                selection.retired += causes
+                selection.stale.append(Entry(retired, entry.run))
+                if spared:
+                    yield Entry(spared, entry.run)
             else:
                 selection.retired[cause] += demand.repeats
                 if cause not in (_DELETED, _EDITED):

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pytest_cbre.evidence import records
+from pytest_cbre.evidence.bundles import FEWEST_PATHS
+from pytest_cbre.evidence.bundling import bundle_kind, opened
 from pytest_cbre.evidence.records import Demand, Run
 
 # Of two results of one demand that are equally recent, the earlier here stands.
@@ -50,8 +52,44 @@ def distinct(entries: list[Entry], age: Callable[[Entry], tuple[int, int]]) -> l
             without_randomness.setdefault(demand.subdomain or "", Entry(once, run))
         else:
             by_seed[demand.seed].append(Entry(demand, run))
-    drawn = [entry for seed in sorted(by_seed) for entry in _distinct_draws(by_seed[seed])]
+    drawn = [entry for seed in sorted(by_seed) for entry in _of_one_seed(by_seed[seed])]
     return [without_randomness[name] for name in sorted(without_randomness)] + drawn
+
+
+def _of_one_seed(entries: list[Entry]) -> list[Entry]:
+    """Many draws come in the order of bundles, so that being in one changes no figure."""
+    bundles = [entry for entry in entries if entry.demand.bundle]
+    if not bundles and len(entries) < FEWEST_PATHS:
+        return list(_distinct_draws(entries))
+    # Draws are bundled only if none of them ran twice in that run.
+    if bundles and any(entry.run is not entries[0].run for entry in entries):
+        entries = list(_without_overlap(entries))
+        bundles = [entry for entry in entries if entry.demand.bundle]
+    loose = [entry for entry in entries if not entry.demand.bundle]
+
+    def place(entry: Entry) -> tuple[object, ...]:
+        kind = bundle_kind(entry.demand)
+        first = int.from_bytes(entry.demand.indices[:8], "little")
+        return (0, kind, entry.run.id, first) if kind else (1, first)
+
+    return sorted([*bundles, *(_distinct_draws(loose) if loose else ())], key=place)
+
+
+def _without_overlap(entries: list[Entry]) -> Iterator[Entry]:
+    """Each index stays with the first entry that has it. A bundle that loses some is opened."""
+    every = np.asarray(records.draw_numbers(*[entry.demand for entry in entries]))
+    is_first = np.zeros(len(every), bool)
+    is_first[np.unique(every, return_index=True)[1]] = True
+    end = 0
+    for entry in entries:
+        start, end = end, end + entry.demand.repeats
+        if is_first[start:end].all():
+            yield entry
+        elif is_first[start:end].any():
+            for demand in opened([entry.demand]):
+                own, start = slice(start, start + demand.repeats), start + demand.repeats
+                if kept := every[own][is_first[own]].tolist():
+                    yield Entry(demand.with_draws(kept), entry.run)
 
 
 def _distinct_draws(entries: list[Entry]) -> Iterator[Entry]:

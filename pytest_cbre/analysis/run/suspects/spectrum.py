@@ -25,7 +25,7 @@ def spectrum_of(
 ) -> Spectrum | None:
     """None if no failure entered one of the functions. Those that entered none are left out."""
     names = [function.name for function in functions]
-    entered = DemandTable(failing, ()).functions_entered(names)
+    entered = DemandTable(failing, ()).functions_entered(names).flat()
     traced = np.flatnonzero(np.bincount(entered.rows))  # np.unique would import numpy.ma
     if not len(traced):
         return None
