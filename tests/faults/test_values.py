@@ -94,3 +94,11 @@ def test_cycles_and_great_depth_end():
     for _ in range(10_000):
         deep = [deep]
     assert digest(cycle) != digest(deep)
+
+
+def test_an_argument_is_read_if_it_is_the_result_but_not_if_the_result_only_refers_to_it():
+    reader = ValueReader(private=False, object_depth=3, most_parts=1000)
+    apps = Thing(path="a"), Thing(path="b")
+    assert len({reader.digest(app, [app]) for app in apps}) == 2
+    assert len({reader.digest(Thing(app=app)) for app in apps}) == 2
+    assert len({reader.digest(Thing(app=app), [app]) for app in apps}) == 1

@@ -14,7 +14,7 @@ import sys
 import threading
 from builtins import id, type
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from hashlib import blake2b
 from inspect import CO_ASYNC_GENERATOR, CO_COROUTINE, CO_ITERABLE_COROUTINE, CO_OPTIMIZED
 from opcode import opname
@@ -104,7 +104,7 @@ class Boundary:
                 return None
             below = None if origin == TESTS else below.f_back
         frame.f_trace_lines = self._notes_lines
-        return self._tracer_at_the_boundary(frame.f_code)
+        return self._tracer_at_the_boundary(frame.f_code, _arguments(frame))
 
     def _line_tracer(self, file: str) -> Tracer:
         if (known := self._line_tracers.get(file)) is not None:
@@ -117,7 +117,7 @@ class Boundary:
         self._line_tracers[file] = note_line
         return note_line
 
-    def _tracer_at_the_boundary(self, code: CodeType) -> Tracer:
+    def _tracer_at_the_boundary(self, code: CodeType, given: Sequence[object]) -> Tracer:
         error: BaseException | None = None
         raised_at = 0
 
@@ -137,7 +137,7 @@ class Boundary:
                     or last.startswith("RETURN")
                     or (suspends and (frame.f_lasti != raised_at or isinstance(error, _NO_ERRORS)))
                 ):
-                    self._handed_over(code, arg, suspends)
+                    self._handed_over(code, arg, suspends, given)
                 elif not isinstance(error, _NO_ERRORS):
                     self.raised.add(type(error).__qualname__)
                     self._note(error)
@@ -145,16 +145,18 @@ class Boundary:
 
         return trace
 
-    def _handed_over(self, code: CodeType, value: Any, suspends: bool) -> None:
+    def _handed_over(
+        self, code: CodeType, value: Any, suspends: bool, given: Sequence[object]
+    ) -> None:
         if suspends and code.co_flags & (CO_COROUTINE | CO_ITERABLE_COROUTINE | CO_ASYNC_GENERATOR):
             # What is awaited goes to the event loop. An asynchronous generator's item is wrapped.
             is_item = type(value).__name__ == "async_generator_wrapped_value"
             value = gc.get_referents(value)[0] if is_item else None
         # None says nothing, and finalisers return it at moments that are not the test's doing.
         if value is not None and code.co_name != "__hash__" and code.co_flags & CO_OPTIMIZED:
-            self._note(value)
+            self._note(value, given)
 
-    def _note(self, value: object) -> None:
+    def _note(self, value: object, given: Sequence[object] = ()) -> None:
         thread = get_ident()
         if thread not in self._readers:
             self._readers[thread] = ValueReader(
@@ -164,8 +166,13 @@ class Boundary:
         if reader.parts_read > _PARTS_BEFORE_LOOKING_LESS_DEEP:
             reader.object_depth = 1
         try:
-            digest = reader.digest(value)
+            digest = reader.digest(value, given)
         except (ArithmeticError, LookupError, RuntimeError, TypeError, ValueError, AttributeError):
             self._whole = False
         else:
             (self._in_order if thread == self._thread else self._in_other_threads).append(digest)
+
+
+def _arguments(frame: FrameType) -> list[object]:
+    code, variables = frame.f_code, frame.f_locals
+    return [variables.get(name) for name in code.co_varnames[: code.co_argcount]]

@@ -60,9 +60,14 @@ class ValueReader:
         self._most_parts = most_parts
         self._readers: dict[int, tuple[str, list[Reader], type]] = {}
 
-    def digest(self, value: object) -> bytes:
+    def digest(self, value: object, given: Iterable[object] = ()) -> bytes:
+        """Where the value only refers to one of the objects that were ``given``, that is not read.
+
+        A client that points back at its application has not changed because the application has.
+        """
         self._words: list[str] = []
         self._open: set[int] = set()
+        self._given = {id(argument) for argument in given}
         self._depth, self._left = 0, self._most_parts
         self._read(value)
         self.parts_read += self._most_parts - self._left
@@ -156,7 +161,7 @@ class ValueReader:
         return [lambda value: self._attributes(value, slots, storage)]
 
     def _attributes(self, value: object, slots: dict[str, Any], storage: Any) -> None:
-        if self._depth >= self.object_depth:
+        if self._depth >= self.object_depth or (self._depth and id(value) in self._given):
             return
         own = storage.__get__(value) if storage else None
         attributes = dict.copy(own) if isinstance(own, dict) else {}
