@@ -13,18 +13,23 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from synthetic import nights
 
-from pytest_cbre.evidence.records import FunctionInfo
+from pytest_cbre.evidence.records import FAILED, PASSED, TEST, Demand, FunctionInfo
 from pytest_cbre.evidence.store import append_run, read_runs, save_run
 from pytest_cbre.single_thread import import_numpy
 from pytest_cbre.tracing.trace import Trace
 
-# Tests, components and functions
-SUITES = ((10_000, 200, 0), (100_000, 200, 20_000), (10_000, 5000, 0))
+# By tests, components and functions, the reports to make
+SUITES = {
+    (10_000, 200, 2000): ("term", "json"),
+    (100_000, 200, 20_000): ("term", "json"),
+    (10_000, 5000, 5000): ("term", "what-if", "json"),
+}
 HISTORIES = {
     "Same code, no failure": {},
     "Same code, 1 draw in 1,000 fails": {"pfd": 0.001},
@@ -40,33 +45,31 @@ ALONE = {
 }
 
 
-def synthetic_run(tests, components, functions=0, first=0):
+def synthetic_run(tests, components, functions, first=0):
     """Each test makes 60 visits among 20 components; 1 % fail, half of them by an exception.
 
-    With ``functions``, each visit enters one of its component's.
+    Each visit enters one of its component's functions.
     """
-    from synthetic.runs import cases, run_of
+    from synthetic.runs import run_of
 
     generator, each = random.Random(first), functions // components
     names = [f"part{number}" for number in range(components)]
-    faulty, demands = set(names[:: components // 10]), []
+    faulty, demands = set(range(0, components, components // 10)), []
     for number in range(first, first + tests):
-        path = generator.choices(generator.sample(names, 20), k=60)
+        path = generator.choices(generator.sample(range(components), 20), k=60)
         met = sorted(faulty.intersection(path))
         failed = generator.random() < 0.01 * len(met) * components / 190
-        raised_in = generator.choice(met) if failed and number % 2 else None
+        raised_in = generator.choice(met) if failed and number % 2 else -1
+        steps = Counter((a, a, b) for a, b in itertools.pairwise([-1, *path]))
+        entered = [part * each + int(generator.random() * each) for part in path]
         test = f"tests/test_{number // 100}.py::test_{number}"
-        [demand] = cases(path, failed=failed, raised_in=raised_in, name=test, names=names)
-        if functions:
-            entered = [part * each + generator.randrange(each) for part in demand.trace.order()]
-            packed = Trace.pack({}, (), functions=entered).functions
-            demand = demand._replace(trace=demand.trace._replace(functions=packed))
-        demands.append(demand)
+        trace = Trace.pack(steps, path, functions=entered)
+        demands.append(Demand(TEST, test, FAILED if failed else PASSED, trace, raised_in))
     known = [
         FunctionInfo(f"{names[n // each]}:f{n}", n // each, "a.py", n, 9) for n in range(functions)
     ]
     run = run_of(demands, names=names, functions={function.name: "0" for function in known})
-    run.functions = known or None
+    run.functions = known
     return run
 
 
@@ -117,8 +120,9 @@ def suites():
         *("Tests", "Components", "Functions", "Failed", "Report"),
         *("Storing (s)", "Analysis (s)", "Peak (MB)", "File (MB)"),
     )
-    for sizes, kind in itertools.product(SUITES, ("term", "what-if", "json")):
-        print(apart(measure_suite, *sizes, kind), flush=True)
+    for sizes, kinds in SUITES.items():
+        for kind in kinds:
+            print(apart(measure_suite, *sizes, kind), flush=True)
 
 
 def count_runs(data):

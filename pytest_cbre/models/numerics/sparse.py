@@ -40,8 +40,12 @@ class Sparse:
         """Build from entries in any order, adding those in one place."""
         width = max(shape[1], 1)
         places = np.asarray(rows, dtype=np.int64) * width + np.asarray(columns, dtype=np.int64)
-        distinct, position = np.unique(places, return_inverse=True)
-        sums = add_up(position, values, len(distinct))
+        if shape[0] * width <= len(places):  # counting is then quicker than sorting
+            distinct = np.flatnonzero(np.bincount(places))
+            sums = add_up(places, values, 0)[distinct]
+        else:
+            distinct, position = np.unique(places, return_inverse=True)
+            sums = add_up(position, values, len(distinct))
         return cls(distinct // width, distinct % width, sums, shape)
 
     @classmethod

@@ -74,6 +74,8 @@ class Block(NamedTuple):
 
     def sums(self, weights: Floats) -> Floats:
         """For each value, the weight of its rows."""
+        if len(self.lists) <= 1:  # one column alone is often asked for
+            return np.array([weights.take(self.rows_of(n)).sum() for n in self.lists.tolist()])
         each = weights / self.repeats
         if each.max() - each.min() <= _ROUNDING * abs(each[0]):
             sums: Floats = each[0] * self.totals
@@ -96,7 +98,7 @@ class Tall:
 
     loose: Sparse
     blocks: Sequence[tuple[slice, Block]]
-    filled: Bools  # the rows that have an entry
+    whole: Sequence[bool]  # by block, whether each of its rows is known to have an entry
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -107,7 +109,10 @@ class Tall:
         return max([self.loose.largest, *(b.values.max(initial=0) for _, b in self.blocks)])
 
     def filled_rows(self) -> Bools:
-        return self.filled
+        filled = self.loose.filled_rows()
+        for (rows, block), is_whole in zip(self.blocks, self.whole, strict=True):
+            filled[rows] |= is_whole or block.filled_rows()
+        return filled
 
     def mapped(self, change: Callable[[Floats, Ints], Floats]) -> Tall:
         blocks = [(rows, b._replace(values=change(b.values, b.columns))) for rows, b in self.blocks]
@@ -151,8 +156,7 @@ class Tall:
         return self._gathered(found, len(wanted)).take_rows(places)
 
     def beside(self, other: Sparse) -> Tall:
-        filled = self.filled_rows() | other.filled_rows()
-        return Tall(self.loose.beside(other), self.blocks, filled)
+        return replace(self, loose=self.loose.beside(other))
 
     def _gathered(self, pieces: list[tuple[Ints, Ints, Floats]], height: int) -> Sparse:
         rows, columns, values = map(np.concatenate, zip(*pieces, strict=True))

@@ -30,6 +30,7 @@ NO_SUBDOMAIN = -1
 _STEP = np.dtype([("previous", "<i2"), ("caller", "<i2"), ("component", "<i2"), ("count", "<i8")])
 _TIME = np.dtype([("component", "<i2"), ("count", "<i8")])
 _FUNCTION = np.dtype("<i4")
+_ENTRIES_IN_A_PART = 10_000
 _ROWS_IN_A_BLOCK = 5000  # keeps the temporary arrays small
 
 
@@ -66,6 +67,11 @@ class DemandTable:
         """The sum over each entry's rows."""
         sums: Floats = np.add.reduceat(by_row, self._first_rows[:-1], dtype=float)
         return sums
+
+    def in_parts(self) -> Iterator[DemandTable]:
+        """For sums over all the functions, whose whole matrix could take gigabytes."""
+        for start in range(0, len(self.entries), _ENTRIES_IN_A_PART):
+            yield DemandTable(self.entries[start : start + _ENTRIES_IN_A_PART], self.names)
 
     def outlined(self) -> DemandTable:
         """With one row for each bundle, which enters all that any of its paths does."""
@@ -222,15 +228,14 @@ class DemandTable:
         return slice(*self._first_rows[place : place + 2].tolist())
 
     def _with_bundles(self, loose: Sparse, part: str, offsets: Ints, columns: Ints) -> Matrix:
-        blocks, filled = [], loose.filled_rows()
+        blocks, whole = [], []
         for place, bundle in self._bundles.items():
             rows, block = self._rows_of(place), block_of(getattr(bundle, part), bundle)
             found = columns[offsets[rows.start] + block.columns]
             blocks.append((rows, block := block._replace(columns=found).where(found >= 0)))
             # Every path enters a component.
-            is_whole = part == "components" and len(block.columns) == len(found)
-            filled[rows] = is_whole or block.filled_rows()
-        return Tall(loose, blocks, filled) if blocks else loose
+            whole.append(part == "components" and len(block.columns) == len(found))
+        return Tall(loose, blocks, whole) if blocks else loose
 
     def _blocks(
         self, part: str, layout: np.dtype[Any], places: Sequence[int]

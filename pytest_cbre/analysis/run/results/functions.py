@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from pytest_cbre.analysis.run.pools.table import DemandTable
 from pytest_cbre.analysis.run.selection.live import Entry, Selection
 from pytest_cbre.components.numbering import NO_COMPONENT
@@ -94,10 +96,11 @@ def function_results(selection: Selection) -> FunctionResults | None:
         return None
     known = [function for function in latest.functions if function.component != NO_COMPONENT]
     names = [function.name for function in known]
-    counted = DemandTable(selection.live, latest.components)
-    entered = counted.functions_entered(names)
-    demands = entered.column_sums(counted.repeats)
-    failed = entered.column_sums(counted.repeats * counted.failed)
+    demands, failed = np.zeros((2, len(names)))
+    for part in DemandTable(selection.live, ()).in_parts():
+        entered = part.functions_entered(names)
+        demands += entered.column_sums(part.repeats)
+        failed += entered.column_sums(part.repeats * part.failed)
 
     uncounted = _entered_by([*selection.left_out, *selection.stale], names)
     shared = {name for run in selection.current for name in run.shared_functions}

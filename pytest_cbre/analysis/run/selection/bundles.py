@@ -37,10 +37,15 @@ def split(
         (bundle.components, change.components),
         (bundle.functions, change.functions),
     ):
+        if not changed:
+            continue
         block = block_of(lists, bundle)
-        for place, part in reversed(list(enumerate(block.columns.tolist()))):
+        rows, ends = block.rows.astype(np.intp), [0, *block.lengths.cumsum().tolist()]
+        for part, number in zip(
+            block.columns[::-1].tolist(), block.lists[::-1].tolist(), strict=True
+        ):
             if part in changed:
-                cause_of[block.rows_of(block.lists[place])] = len(causes)
+                cause_of[rows[ends[number] : ends[number + 1]]] = len(causes)
                 is_function = lists is bundle.functions
                 causes.append(
                     change.of_function(part) if is_function else change.of_component(part)

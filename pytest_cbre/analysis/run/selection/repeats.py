@@ -66,13 +66,20 @@ def _of_one_seed(entries: list[Entry]) -> list[Entry]:
         entries = list(_without_overlap(entries))
         bundles = [entry for entry in entries if entry.demand.bundle]
     loose = [entry for entry in entries if not entry.demand.bundle]
+    if not bundles or not _are_single_and_unlike(loose):
+        loose = list(_distinct_draws(loose))
 
     def place(entry: Entry) -> tuple[object, ...]:
         kind = bundle_kind(entry.demand)
         first = int.from_bytes(entry.demand.indices[:8], "little")
         return (0, kind, entry.run.id, first) if kind else (1, first)
 
-    return sorted([*bundles, *(_distinct_draws(loose) if loose else ())], key=place)
+    return sorted([*bundles, *loose], key=place)
+
+
+def _are_single_and_unlike(entries: list[Entry]) -> bool:
+    """Then none can be joined, as is usual for the few failures beside a bundle."""
+    return len({demand.trace for demand, _ in entries}) == sum(d.repeats for d, _ in entries)
 
 
 def _without_overlap(entries: list[Entry]) -> Iterator[Entry]:

@@ -13,8 +13,6 @@ from pytest_cbre.evidence.records import FunctionInfo
 from pytest_cbre.models.numerics.sparse import Floats, Sparse
 from pytest_cbre.models.suspects import Spectrum
 
-_ROWS_AT_A_TIME = 10_000
-
 
 def spectrum_of(
     failing: Sequence[Entry],
@@ -47,9 +45,7 @@ def spectrum_of(
 
 
 def _counts(entries: Sequence[Entry], names: Sequence[str]) -> Iterator[Floats]:
-    """In parts, since a large suite's whole matrix would take gigabytes."""
-    for start in range(0, len(entries), _ROWS_AT_A_TIME):
-        table = DemandTable(entries[start : start + _ROWS_AT_A_TIME], ())
+    for table in DemandTable(entries, ()).in_parts():
         yield table.functions_entered(names).column_sums(table.repeats)
 
 
