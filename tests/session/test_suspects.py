@@ -132,3 +132,17 @@ def test_a_change_to_import_time_code_is_pointed_out(shop):
     shop.write("shop/c.py", "RESULT = 2\ndef call(): return RESULT")
     shop.report()
     assert "Code that runs at import has changed" in flowed(shop.result.stdout)
+
+
+def test_a_function_that_only_a_shared_fixture_calls_can_be_the_suspect(suite):
+    suite.write("shop/a.py", "def limit(): return 1")
+    suite.tests("""
+        @pytest.fixture(scope="module")
+        def limit(): return a.limit()
+        def test_first(limit): b.call()
+        def test_limit(limit): assert b.call() == limit
+    """)
+    suite.report()
+    suite.write("shop/a.py", "def limit(): return 22")
+    assert next(iter(chances(suite.report()))) == "shop.a:limit"
+    assert "can fail what never enters it" in flowed(suite.result.stdout)

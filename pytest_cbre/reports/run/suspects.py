@@ -88,7 +88,7 @@ def _notes(suspects: Suspects, shown: int) -> list[str]:
         notes.append(f"The {failure}s seem to have more than one cause.")
     if any(not suspect.failed for suspect in suspects.functions[:shown]):
         notes.append(
-            "A function that runs at import or fills a cache can fail what never enters it."
+            "A function that runs beforehand or fills a cache can fail what never enters it."
         )
     if suspects.unexplained:
         notes.append(

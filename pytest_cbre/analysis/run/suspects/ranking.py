@@ -92,7 +92,9 @@ def rank_suspects(
     functions = [function for function in code.functions or () if function.component >= 0]
     if not (failing and functions):
         return None
-    spectrum = spectrum_of(failing, passing, functions, changed or {}, failed_before)
+    early = {*code.shared_functions, *code.collection_functions, *code.set_up_functions}
+    early = early if behind != IN_USE else set()
+    spectrum = spectrum_of(failing, passing, functions, changed or {}, failed_before, early)
     if spectrum is None:
         return None
     result = suspicion(spectrum)

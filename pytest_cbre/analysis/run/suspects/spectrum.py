@@ -20,6 +20,7 @@ def spectrum_of(
     functions: Sequence[FunctionInfo],
     changed: Mapping[str, float],
     failed_before: Collection[str] = (),
+    before_tests: Collection[str] = (),
 ) -> Spectrum | None:
     """None if no failure entered one of the functions. Those that entered none are left out."""
     names = [function.name for function in functions]
@@ -29,7 +30,6 @@ def spectrum_of(
         return None
     failing, entered = [failing[row] for row in traced.tolist()], entered.take_rows(traced)
     passing = [entry for entry in passing if entry.run.functions is not None]
-    kept = {records.CACHED, records.AT_IMPORT}
     return Spectrum(
         entered=entered,
         repeats=DemandTable(failing, ()).repeats,
@@ -37,11 +37,15 @@ def spectrum_of(
         is_new=np.array([entry.demand.test not in failed_before for entry in failing]),
         passes=sum(_counts(passing, names), np.zeros(len(names))),
         all_passes=sum(entry.demand.repeats for entry in passing),
-        lines=np.array([max(function.size, 1) for function in functions], dtype=float),
-        cached=np.array([not kept.isdisjoint(function.traits) for function in functions]),
+        lines=np.array([max(one.size - one.docstring_size, 1) for one in functions], dtype=float),
+        cached=np.array([one.name in before_tests or _is_kept(one) for one in functions]),
         changed=np.array([changed.get(name, 0) for name in names], dtype=float),
         component=np.array([function.component for function in functions]),
     )
+
+
+def _is_kept(function: FunctionInfo) -> bool:
+    return records.CACHED in function.traits or records.AT_IMPORT in function.traits
 
 
 def _counts(entries: Sequence[Entry], names: Sequence[str]) -> Iterator[Floats]:
