@@ -2,7 +2,7 @@
 
     python benchmarks/accuracy.py [SUITE ...]
 
-The first call runs each suite about 150 times; later calls read those runs from a cache.
+The first call runs each suite about 100 times; later calls read those runs from a cache.
 docs/accuracy.md defines the figures.
 """
 
@@ -83,9 +83,15 @@ def score_bounds(trial, sources, shifted, random, scores):
         profile, truth = trial.profile(weights), {"held-out": weights @ trial.outcomes}
         overall = by_subdomain @ [each.weight for each in profile.values()]
         judge("subdomains", {"whole": overall, **truth}, replace(settings, profile=profile))
-        repeats = random.multinomial(RECORDED_DEMANDS, weights).tolist()
+        repeats = random.multinomial(RECORDED_DEMANDS, weights)
         for traces, source in sources.items():
             judge(f"recorded, {traces} traces", truth, settings, [trial.recording(source, repeats)])
+        # Untested use counts as failing, which would hide a bound that is too bold on the rest.
+        tested = weights * trial.only_in_tested_functions
+        tested /= tested.sum()
+        recording = trial.recording(trial.faulty, random.multinomial(RECORDED_DEMANDS, tested))
+        truth = {"held-out": tested @ trial.outcomes}
+        judge("recorded, tested functions only", truth, settings, [recording])
 
 
 def measure(seeder, versions, splits):

@@ -29,7 +29,8 @@ def print_tables(by_suite):
         "Bounds",
         [
             *("Suite", "Use", "Truth", "Cases", "Bound holds", "Median gap", "Interval holds"),
-            *("Gap from N alone", "pfd bound had nothing failed", "Untested share"),
+            *("Truth below it", "Median width", "Gap from N alone"),
+            *("pfd bound had nothing failed", "Untested share"),
         ],
         [
             [suite, *key, *_held(*np.transpose(cases))]
@@ -81,7 +82,8 @@ def _held(truth, bound, low, high, from_n, if_green, untested):
     gap, *causes = (
         f"{np.median(values):.2f}" for values in (truth - bound, truth - from_n, if_green, untested)
     )
-    return len(truth), f"{holds:.1%}", gap, f"{covered.mean():.1%}", *causes
+    interval = f"{covered.mean():.1%}", f"{np.mean(truth < low - ROUNDING):.1%}"
+    return len(truth), f"{holds:.1%}", gap, *interval, f"{np.median(high - low):.2f}", *causes
 
 
 def _estimators(scores):

@@ -61,6 +61,13 @@ class Trial:
         return passes(only(self.faulty, self.held_out))
 
     @cached_property
+    def only_in_tested_functions(self):
+        """For each held-out test, whether the fitted half enters every function that it does."""
+        tested = {number for each in self.run.demands for number in each.trace.entered()}
+        held_out = only(self.faulty, self.held_out).demands
+        return np.array([tested.issuperset(each.trace.entered()) for each in held_out])
+
+    @cached_property
     def subdomains(self):
         """Their names, and each held-out test's place among them."""
         return np.unique([subdomain_of(test) for test in self.held_out], return_inverse=True)
@@ -79,7 +86,7 @@ class Trial:
     def recording(self, source, repeats):
         """The held-out tests' traces in ``source``, without outcome or traceback."""
         demands = [
-            Demand(records.RECORDED, "use", records.UNKNOWN, each.trace, repeats=count)
+            Demand(records.RECORDED, "use", records.UNKNOWN, each.trace, repeats=int(count))
             for each, count in zip(only(source, self.held_out).demands, repeats, strict=True)
             if count
         ]

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy.stats import beta
 from simulated_systems import System
-from synthetic.runs import analysis_of, assessed, cases, recording_of
+from synthetic.runs import analysis_of, assessed, cases, recording_of, run_of, trace_of
+
+from pytest_cbre.evidence.records import FunctionInfo
 
 
 def fails_only_after_b(raised_in=None):
@@ -73,3 +75,68 @@ def test_a_recording_of_other_code_widens_the_bound_but_does_not_move_the_estima
 
     assert estimate_and_worth("c") == pytest.approx((0.8, 200), rel=0.06)
     assert estimate_and_worth("a") == pytest.approx((0.6, 200), rel=0.06)
+
+
+def entering(demands, *numbers):
+    trace = trace_of("a")._replace(functions=np.array(numbers, "<i4").tobytes())
+    return [demand._replace(trace=trace) for demand in demands]
+
+
+def with_functions(run, count):
+    run.functions = [FunctionInfo(f"a:f{n}", 0, "a.py", n, 3) for n in range(count)]
+    return run
+
+
+def use_entering(counts, *, functions, edited=""):
+    usage = with_functions(recording_of({"a": 1}, edited=edited), functions)
+    [demand] = usage.demands
+    usage.demands = [
+        each._replace(repeats=count)
+        for numbers, count in counts.items()
+        for each in entering([demand], *numbers)
+        if count
+    ]
+    return usage
+
+
+@pytest.mark.parametrize("edited", ["", "a"])
+@pytest.mark.parametrize(("risky", "expected"), [(0, 1), (500, 0.8), (1000, 0.6)])
+def test_the_estimate_follows_the_use_of_the_function_that_fails(risky, expected, edited):
+    """Every trace has the same steps, and the recording may be of other code."""
+    tests = entering(cases("a", 800, name="t.py::safe"), 0, 1)
+    tests += entering(cases("a", 200, failed=80), 0, 2)
+    usage = use_entering({(0, 2): risky, (0, 1): 1000 - risky}, functions=3, edited=edited)
+    result = assessed(with_functions(run_of(tests), 3), usage=usage)
+    assert result.cbre.reliability == pytest.approx(expected, abs=0.02)
+    assert result.lower < expected
+
+
+def test_use_of_older_code_is_not_cleared_for_avoiding_a_function_that_it_lacked():
+    tests = entering(cases("a", 800, name="t.py::safe"), 0)
+    tests += entering(cases("a", 100, name="t.py::old_branch"), 0, 1)
+    tests += entering(cases("a", 100, failed=100), 0, 1, 2)
+    usage = use_entering({(0, 1): 1000}, functions=2, edited="a")
+    estimate = assessed(with_functions(run_of(tests), 3), usage=usage).cbre
+    assert estimate.reliability == pytest.approx(0.5, abs=0.02)
+
+
+def test_chance_alone_seldom_makes_a_function_stand_out():
+    random, usage = np.random.default_rng(0), use_entering({(0,): 9}, functions=100)
+    helped = 0
+    for _ in range(20):
+        tests = [
+            each
+            for demand in cases("a", 300, failed=30)
+            for each in entering([demand], *np.flatnonzero(random.random(100) < 0.2))
+        ]
+        analysis = analysis_of(with_functions(run_of(tests), 100), usage=usage)
+        helped += analysis.headline.bounds.pool.fits.match.helps
+    assert helped <= 1
+
+
+def test_one_failure_that_much_use_is_matched_to_does_not_rule_out_a_perfect_record():
+    tests = entering(cases("a", 500, name="t.py::safe"), 0) + entering(cases("a", 1, failed=1), 1)
+    usage = use_entering({(0,): 950, (1,): 50}, functions=2)
+    low, high = assessed(with_functions(run_of(tests), 2), usage=usage).cbre.interval
+    assert low < 0.95
+    assert high == 1

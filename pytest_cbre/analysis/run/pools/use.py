@@ -73,7 +73,7 @@ class Use:
         """Repeats that make the tests look like the use, if some failed and the two may differ."""
         return None
 
-    def weights_for_fit(self, matched: Floats | None) -> Floats | None:
+    def weights_for_fit(self, match: Match | None) -> Floats | None:
         """The share of use that each tested demand stands for; None if all count alike."""
         return None
 
@@ -106,7 +106,7 @@ class ProfileUse(Use):
     def strata(self) -> dict[str | None, float]:
         return {name: subdomain.weight for name, subdomain in self.profile.items()}
 
-    def weights_for_fit(self, matched: Floats | None) -> Floats | None:
+    def weights_for_fit(self, match: Match | None) -> Floats | None:
         return self._weighted(self.tested.repeats, self.tested_strata)
 
     def _strata_of(self, table: DemandTable) -> Ints:
@@ -134,17 +134,24 @@ class RecordedUse(Use):
         if not ((tested.failed & tested.traced).any() and self.paths.traced.any()):
             return None
         hazards = seen.visits.capped(fit.doi).dot(fit.hazard[:-1]) + fit.hazard[-1]
+        paths, names = self.paths, self._functions_in_both()
         match = match_tests(
-            Traces(tested.step_counts(), tested.repeats * tested.traced),
+            Traces(
+                tested.step_counts(),
+                tested.functions_entered(names),
+                tested.repeats * tested.traced,
+            ),
+            tested.failed,
             tested.failed + np.expm1(-hazards),
-            Traces(self.paths.step_counts(), self.path_weights),
+            Traces(paths.step_counts(), paths.functions_entered(names), self.path_weights),
+            same_code=self._on_tested_code(),
         )
         return replace(match, weights=np.where(tested.traced, match.weights, tested.repeats))
 
-    def weights_for_fit(self, matched: Floats | None) -> Floats | None:
-        if matched is None or not self._on_tested_code():
+    def weights_for_fit(self, match: Match | None) -> Floats | None:
+        if not (match and match.helps and match.comparable):
             return None
-        return self._weighted(matched, self.tested_strata)
+        return self._weighted(match.weights, self.tested_strata)
 
     def at_most(self, share: float, out_of: float = 1.0) -> float:
         # One limit for each component, one for the untested share and one for the pfd: all of
@@ -156,8 +163,13 @@ class RecordedUse(Use):
     def shares_at_most(self, shares: Floats, enterable: Bools) -> Floats:
         return np.where(enterable, [self.at_most(share) for share in shares], 0.0)
 
+    def _functions_in_both(self) -> list[str]:
+        """Use of older code cannot enter a new function, which says nothing of today's use."""
+        runs = {entry.run.id: entry.run for entry in (*self.tested.entries, *self.paths.entries)}
+        known = [{function.name for function in run.functions or ()} for run in runs.values()]
+        return sorted(set.intersection(*known))
+
     def _on_tested_code(self) -> bool:
-        """A fault changes traces, so those of other code would be matched to the wrong tests."""
         latest = max((entry.run for entry in self.tested.entries), key=lambda run: run.started)
         recordings = {entry.run.id: entry.run.fingerprints for entry in self.paths.entries}
         return all(

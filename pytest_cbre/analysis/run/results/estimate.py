@@ -90,8 +90,11 @@ def _by_counts(bounds: SystemBound, reliability: float, *, supposing: bool) -> I
     if match := pool.fits.match:
         count = min(count, match.worth(pool.tested.repeats))
         if not supposing:
-            alike = float(match.weights @ pool.tested.failed / match.weights.sum())
-            best, worst = min(best, alike), max(worst, alike)
+            failing = match.weights * pool.tested.failed / match.weights.sum()
+            alike = float(failing.sum())
+            # One failure is one witness, however much of the use is matched to it.
+            heaviest = float((failing / pool.tested.repeats).max())
+            best, worst = min(best, alike - heaviest), max(worst, alike)
     # A fraction of a failure does not show that there are any.
     passes = count - math.floor(count * best + 1e-6)
     return 1 - upper_limit(count * worst, count, tail), upper_limit(passes, count, tail)
