@@ -30,6 +30,7 @@ def fail():
     raise RuntimeError("a fault")
 """
 IMPORTS = "import pytest\nfrom shop import a, b, c\n"
+SLOWER_TRACER = "The slower Python tracer ran"
 PLUGINS = {
     "xdist": "xdist.plugin",
     "cov": "pytest_cov.plugin",
@@ -68,7 +69,10 @@ class Suite:
         reports = ("--cbre-report=term", "--cbre-report=json:report.json")
         (self.path / "report.json").unlink(missing_ok=True)
         self.result = self.pytest(*reports, *options, **how)
-        return json.loads((self.path / "report.json").read_text())
+        report = json.loads((self.path / "report.json").read_text())
+        # Without the C extension, as on free-threaded Python, every report has this warning.
+        report["warnings"] = [text for text in report["warnings"] if SLOWER_TRACER not in text]
+        return report
 
     def cbre(self, *words):
         """The exit code, standard output and standard error."""
