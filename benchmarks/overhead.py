@@ -8,6 +8,7 @@ Needs pytest-cov, slipcover, pytest-testmon, markupsafe, trio and wcag-contrast-
 """
 
 import argparse
+import math
 import os
 import platform
 import sys
@@ -114,9 +115,10 @@ def collecting(command):
 
 
 def figure(seconds, name):
-    if name == "plain":
-        return median(seconds[name])
-    return median(own / plain for own, plain in zip(seconds[name], seconds["plain"], strict=True))
+    ratios = [own / plain for own, plain in zip(seconds[name], seconds["plain"], strict=True)]
+    if any(map(math.isnan, ratios)):
+        return "fails"
+    return f"{median(seconds[name] if name == 'plain' else ratios):.2f}"
 
 
 def main():
@@ -136,7 +138,7 @@ def main():
     print(f"| Python {platform.python_version()} | {' | '.join(arguments.suites)} |")
     print("|---|" + "--:|" * len(columns))
     for name in names:
-        cells = (f"{figure(seconds, name):.2f}" for seconds in columns)
+        cells = (figure(seconds, name) for seconds in columns)
         print(f"| {VARIANTS[name].label} | {' | '.join(cells)} |")
 
 

@@ -4,6 +4,7 @@ The commands take turns of a twentieth of a second, so each meets the same fast 
 Only one runs at a time. Needs POSIX signals.
 """
 
+import math
 import os
 import signal
 import subprocess
@@ -36,11 +37,11 @@ class Runner:
             os.killpg(group, signal.SIGSTOP)
             return
         self._process.returncode = status
-        self.seconds = usage.ru_utime + usage.ru_stime
+        self.seconds = math.nan if status else usage.ru_utime + usage.ru_stime
         if status:
             self._output.seek(0)
-            output = self._output.read().decode(errors="replace")[-3000:]
-            sys.exit(f"{' '.join(self._command['args'])} failed\n{output}")
+            output = self._output.read().decode(errors="replace")[-1000:]
+            print(*self._command["args"], f"failed\n{output}", file=sys.stderr)
 
     def abandon(self):
         if self._process and self._process.returncode is None:
@@ -48,7 +49,7 @@ class Runner:
 
 
 def cpu_seconds(commands):
-    """``commands`` maps a label to the keywords of ``Popen``. Gives the seconds by label."""
+    """``commands`` maps a label to the keywords of ``Popen``. One that fails gets NaN."""
     with ExitStack() as stack:
         runners = {}
         for label, command in commands.items():
