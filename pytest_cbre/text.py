@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import codecs
+import re
+import shlex
+import sys
 import time
 from collections.abc import Iterable
 from pathlib import Path
@@ -82,3 +85,16 @@ def dated(seconds: float) -> str:
 def counted(count: float, noun: str) -> str:
     """``1 test``, ``4,603 tests``."""
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def shell_command(words: Iterable[str]) -> str:
+    """A line that can be pasted into this platform's shell."""
+    return " ".join(map(_quoted_for_windows if sys.platform == "win32" else shlex.quote, words))
+
+
+def _quoted_for_windows(word: str) -> str:
+    """cmd.exe knows only double quotes, and PowerShell takes them too."""
+    if re.fullmatch(r"[\w=:./\\-]+", word):
+        return word
+    # Backslashes are doubled only before a quote, and a quote is doubled to stay in the string.
+    return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import shlex
 import sys
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,6 +12,7 @@ from pytest_cbre.components.numbering import NO_COMPONENT
 from pytest_cbre.evidence.bundles import Bundle
 from pytest_cbre.evidence.verdicts import Seeding
 from pytest_cbre.quick_dataclass import dataclass
+from pytest_cbre.text import shell_command
 from pytest_cbre.tracing.trace import Trace
 
 # Kinds of demand
@@ -211,12 +210,4 @@ def replay_command(test: str, seed: int | None, index: int, subdomain: str | Non
     """The command that runs one drawn demand again."""
     demand = str(index) if subdomain is None else f"{index}:{subdomain}"
     words = ["pytest", test, f"--cbre-seed={seed or 0}", f"--cbre-replay={demand}"]
-    return " ".join(map(_quoted_for_windows if sys.platform == "win32" else shlex.quote, words))
-
-
-def _quoted_for_windows(word: str) -> str:
-    """cmd.exe knows only double quotes, and PowerShell takes them too."""
-    if re.fullmatch(r"[\w=:./\\-]+", word):
-        return word
-    # Backslashes are doubled only before a quote, and a quote is doubled to stay in the string.
-    return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'
+    return shell_command(words)

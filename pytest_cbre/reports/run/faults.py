@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,7 +9,7 @@ from pytest_cbre.analysis.run.assessment import Assessment
 from pytest_cbre.analysis.run.fault_results import DetectionResult, MissResult, Mutation
 from pytest_cbre.reports.layout import MISSING, at_least
 from pytest_cbre.reports.sections import Section
-from pytest_cbre.text import counted, listing
+from pytest_cbre.text import counted, listing, shell_command
 
 _ENOUGH_FOR_A_SHARE = 10
 _ENOUGH_TO_BE_NAMED = 5
@@ -133,7 +132,7 @@ def replay_command(miss: MissResult) -> str:
     if draw := miss.draw:
         which = f"{draw.number}:{draw.subdomain}" if draw.subdomain else draw.number
         words += [f"--cbre-seed={draw.seed}", f"--cbre-replay={which}"]
-    return shlex.join(words)
+    return shell_command(words)
 
 
 def fault_notes(assessment: Assessment, unit: str) -> list[str]:
@@ -152,7 +151,8 @@ def fault_notes(assessment: Assessment, unit: str) -> list[str]:
     if told := [f"{count:,} {what}" for what, count in parts.items() if count]:
         notes.append(
             f"Sampled {unit}s: {', '.join(told)}. If every {unit} noticed every wrong result, the "
-            f"bound would be {at_least(faults.lower_if_all_noticed)}."
+            f"bound would be {at_least(faults.lower_if_all_noticed)}. The estimates and their "
+            "intervals assume that, and count only the failures that were seen."
         )
     unscored = [
         name

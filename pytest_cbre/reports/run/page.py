@@ -57,6 +57,8 @@ def _panels(assessment: Assessment) -> Iterator[Panel | None]:
         yield Panel(section.under_its_title(), wide=True)
     if assessment.demands.total:
         yield _first_look(assessment)
+        for heading, commands in replays(assessment).items():
+            yield Panel(Section(heading), commands=commands, wide=True)
         yield from _components(assessment)
         yield _architecture(assessment)
     if plot := plots.bound_plot(assessment):
@@ -75,8 +77,6 @@ def _panels(assessment: Assessment) -> Iterator[Panel | None]:
         yield panels.doi_panel(dict(cbre.by_doi), cbre.doi, cbre.reliability)
     yield from _further(assessment)
     yield panels.intensity_panel(assessment.intensity)
-    for heading, commands in replays(assessment).items():
-        yield Panel(Section(heading), commands=commands, wide=True)
     yield _counted(assessment)
     yield warning_panel(assessment.warnings)
 
@@ -206,8 +206,9 @@ def _components(assessment: Assessment) -> Iterator[Panel]:
         if component.mostly_unexecuted:
             flags[label] = "mostly unexecuted"
     meaning = (
-        "“At least” is a bound from the counts alone, and “More tests” is what it needs to reach "
-        "the target. The interval, and any estimate, come from a fit that shares out the blame."
+        "“At least” is a bound from the component's own tests, and “More tests” is what it needs "
+        "to reach the target. The interval, and any estimate, come from a fit that shares out the "
+        "blame for the failures seen. They do not allow for wrong results that the tests miss."
     )
     before = ["Click a component to see its functions."] if inner else []
     section = section._replace(before=before, after=[meaning, *section.after])
