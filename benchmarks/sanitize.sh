@@ -19,7 +19,8 @@ gcc -g -O1 -shared -fPIC -Wall -Wextra -Werror -fsanitize=address,undefined \
 cd "$root/tests"
 # Python frees little at exit, so leaks are left to tracer_memory.py.
 export ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH="$copy"
-sanitizer=$(gcc -print-file-name=libasan.so)
+# Without the C++ library beside it, the sanitizer aborts when matplotlib throws an exception.
+sanitizer=$(gcc -print-file-name=libasan.so):$(gcc -print-file-name=libstdc++.so.6)
 LD_PRELOAD=$sanitizer "$python" -c \
     "from pytest_cbre.tracing.tracers import _native; assert _native.__file__ == '$tracing/_native.so'"
 LD_PRELOAD=$sanitizer "$python" -m pytest -q --capture=sys -k "native or monitoring" \
