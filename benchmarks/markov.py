@@ -2,13 +2,18 @@
 
 Usage: python benchmarks/markov.py [--large]
 
-Each figure is wall time, the best of three. --large adds the limit of 5,000 components, once.
+Each figure is CPU time, the best of three. --large adds the limit of 5,000 components, once.
 Exits with 1 if a target is missed.
 """
 
 import argparse
+import os
 import sys
+import time
 import timeit
+from functools import partial
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the `cbre` command
 
 import numpy as np
 
@@ -61,7 +66,9 @@ def main():
     for label, work, shape, target in cases:
         # Each round gets a chain of its own, since a chain keeps what it has computed.
         chains = [random_chain(**shape) for _ in range(3 if shape["size"] < 5000 else 1)]
-        seconds = min(timeit.timeit(lambda c=chain, w=work: w(c), number=1) for chain in chains)
+        seconds = min(
+            timeit.timeit(partial(work, one), timer=time.process_time, number=1) for one in chains
+        )
         size, edges = chains[0].size, len(chains[0].edges.values)
         print(f"| {label} | {size:,} | {edges:,} | {seconds:.3f} | {target or ''} |", flush=True)
         missed |= bool(target and seconds > target)

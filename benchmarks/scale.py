@@ -38,6 +38,7 @@ HISTORIES = {
 NIGHTS = (30, 300)
 SHARDS, TESTS_IN_A_SHARD = (10, 25, 50), 2000
 DRAWS = 460_000
+MEGABYTES_IN_A_KIB = 1024 / 1e6
 ALONE = {
     **os.environ,
     "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
@@ -88,7 +89,7 @@ def measure_suite(tests, components, functions, kind):
         assessment = analysis_of(run, what_if=what_if).assess(thorough=kind == "json")
         render("json" if kind == "json" else "term", assessment, verbose=False)
         ended, megabytes = time.process_time(), path.stat().st_size / 1e6
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * MEGABYTES_IN_A_KIB
     return (
         f"| {tests:,} | {components:,} | {functions:,} | {assessment.demands.failed:,} | {kind} "
         f"| {stored - began:.1f} | {ended - stored:.1f} | {peak:.0f} | {megabytes:.0f} |"
@@ -108,7 +109,7 @@ def cost(folder, *arguments):
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{' '.join(command)} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * MEGABYTES_IN_A_KIB
 
 
 def heading(*columns):

@@ -128,6 +128,8 @@ class Analysis:
         on_progress: OnProgress | None = None,
     ) -> Assessment:
         """``thorough`` adds what costs time and only some reports show, such as Monte Carlo."""
+        # First, so that the earlier runs' tables are gone before today's are made.
+        points = self._trend() if trend or thorough else []
         selection, headline, settings = self.selection, self.headline, self.settings
         bounds, pool, measured = headline.bounds, headline.bounds.pool, self.measured_chain
         shared = {name for run in selection.current for name in run.shared_components}
@@ -195,7 +197,7 @@ class Analysis:
             state=state_advice(selection, bounds),
             intensity=intensity_result(pool, warnings),
             what_if=what_if,
-            trend=self._trend() if trend or thorough else [],
+            trend=points,
             gate=apply_gate(bounds, components, functions, profile, selection.gaps),
             warnings=warnings,
             provenance=provenance(selection),
@@ -246,15 +248,15 @@ class Analysis:
         """The headline after some of the runs, evenly spread, under today's settings."""
         if len(self.runs) < 2:
             return []
-        points = []
         ends = np.linspace(1, len(self.runs), min(len(self.runs), _POINTS_IN_THE_TREND))
-        for end in map(round, ends.tolist()):
-            runs = self.runs[:end]
-            then = Analysis(runs, self.settings.only_for(runs[-1].components), self.recordings)
-            bounds = (self if end == len(self.runs) else then).headline.bounds
-            started, pool = runs[-1].started, bounds.pool
-            points.append(TrendPoint(end, started, pool.demands, pool.failures, 1 - bounds.pfd))
-        return points
+        return [self._point_after(round(end)) for end in ends.tolist()]
+
+    def _point_after(self, end: int) -> TrendPoint:
+        runs = self.runs[:end]
+        then = Analysis(runs, self.settings.only_for(runs[-1].components), self.recordings)
+        bounds = (self if end == len(self.runs) else then).headline.bounds
+        started, pool = runs[-1].started, bounds.pool
+        return TrendPoint(end, started, pool.demands, pool.failures, 1 - bounds.pfd)
 
     def _check_names(self) -> None:
         """The settings may be newer than the runs."""

@@ -55,15 +55,18 @@ class Block(NamedTuple):
 
     def only(self, kept: Bools) -> Block:
         """The rows that ``kept`` marks, numbered anew."""
-        places = np.flatnonzero(kept.take(self.rows))
-        lengths = np.diff(np.searchsorted(places, self.lengths.cumsum()), prepend=0)
-        rows = (kept.cumsum() - 1).take(self.rows.take(places))
+        numbered = (kept.cumsum(dtype=np.uint16) * kept).take(self.rows)  # from 1, or else 0
+        places = np.flatnonzero(numbered != 0)
+        ends = np.searchsorted(places, self.lengths.cumsum())
+        lengths = np.diff(ends, prepend=0)
+        rows = numbered.take(places) - np.uint16(1)
         left, repeats = lengths > 0, self.repeats[kept]
-        lengths, found = lengths[left], self.where(left[self.lists])
-        totals = np.add.reduceat(repeats.take(rows), lengths.cumsum() - lengths)
+        totals = lengths = lengths[left]
+        if repeats.sum() > len(repeats):
+            totals = np.add.reduceat(repeats.take(rows), ends[left] - lengths)
+        found = self.where(left[self.lists])
         lists = (left.cumsum() - 1)[found.lists]
-        narrow = rows.astype(np.uint16)
-        return Block(found.columns, found.values, lists, lengths, totals, narrow, repeats)
+        return Block(found.columns, found.values, lists, lengths, totals, rows, repeats)
 
     def entries(self) -> tuple[Ints, Ints, Floats]:
         """Rows, columns and values, in no order."""
@@ -128,6 +131,8 @@ class Tall:
         return sums
 
     def column_sums(self, row_weights: Floats) -> Floats:
+        if not row_weights.any():
+            return np.zeros(self.shape[1])
         columns = np.concatenate([block.columns for _, block in self.blocks])
         parts = [block.values * block.sums(row_weights[rows]) for rows, block in self.blocks]
         in_blocks = add_up(columns, np.concatenate(parts), self.shape[1])

@@ -183,6 +183,8 @@ class _Stratum:
         judges = [fits.system]
         if use.may_differ_from_tests:
             judges += [fits.per_visit, fits.plain]
+        if not any(fit.hazard.any() for fit in judges):
+            return 0.0
         figures = []
         for fit in {id(fit): fit for fit in judges}.values():  # they are often one and the same
             model = fits.paths_under(fit)
