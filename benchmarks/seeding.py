@@ -37,7 +37,7 @@ SUBJECTS = {
     "sqlparse": Subject(RELEASES["sqlparse"], "0.4.0", 12),
     "mistune": Subject(RELEASES["mistune"], "3.0.0", 12),
     # These few tests would take more than half of the time.
-    "jinja2": Subject(RELEASES["jinja2"], "3.1.4", 20, ("elif_deep", "weak_references", "Lorem")),
+    "jinja2": Subject(RELEASES["jinja2"], "3.1.5", 20, ("elif_deep", "weak_references", "Lorem")),
     # This test's ids hold the time of day.
     "marshmallow": Subject("4.4.0", "4.0.0", 20, ("test_invalid_datetime_deserialization",)),
 }

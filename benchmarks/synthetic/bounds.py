@@ -55,6 +55,21 @@ def subdomains(random, confidence):
     return bound_of(demands, profile=profile, confidence=confidence), use @ pfds
 
 
+def thinly_tested_subdomains(random, confidence, count=20):
+    """Some have very few tests, and those may fail far more often than the rest."""
+    use = random.dirichlet(np.full(count, 0.3)) * 0.98 + 0.02 / count
+    sizes = np.round(10 ** random.uniform(0, 2.3, count)).astype(int)
+    pfds = np.minimum(random.uniform(0, 2) * use / sizes / np.max(use / sizes), 1)
+    demands = []
+    for name, (size, pfd) in enumerate(zip(sizes.tolist(), pfds, strict=True)):
+        start = 1000 * name
+        middle = start + random.binomial(size, pfd)
+        demands += draws("a", range(start, middle), failed=True, subdomain=str(name))
+        demands += draws("a", range(middle, start + size), subdomain=str(name))
+    profile = {str(name): weight for name, weight in enumerate(use.tolist())}
+    return bound_of(demands, profile=profile, confidence=confidence), use @ pfds
+
+
 def recorded_usage(random, confidence):
     use, pfds = some_mix(random), path_pfds(random, random.random() < 0.5)
     demands = drawn(
@@ -89,7 +104,14 @@ def every_night(random, confidence, nights=30):
     return min(bounds), pfd
 
 
-SCENARIOS = (plain, subdomains, recorded_usage, after_a_change, every_night)
+SCENARIOS = (
+    plain,
+    subdomains,
+    thinly_tested_subdomains,
+    recorded_usage,
+    after_a_change,
+    every_night,
+)
 
 
 def share_that_holds(scenario, confidence, trials):
