@@ -13,7 +13,7 @@ more failures there are.
 is right is unknown, so some likely ones are tried, from a single group upwards. Each is weighted by
 how well its groups are explained, less a price for every further fault.
 
-docs/suspects.md says how the constants were chosen, and how well the probabilities hold.
+docs/accuracy.md says where the constants were chosen, and how well the probabilities hold.
 """
 
 from __future__ import annotations
@@ -42,6 +42,8 @@ class Weights(NamedTuple):
     unentered: float = 3.0  # the price of failures that never entered the function
     unentered_cached: float = 2.0  # the same, for a function whose results are kept
     further_fault: float = 2.0
+    doubt: float = 0.15  # the chance that the evidence misleads, as when bad data is handed on
+    doubted: float = 0.4  # the scale of the whole score in that case
 
 
 @dataclass(frozen=True)
@@ -142,8 +144,9 @@ class _Judge:
         scores += self._priors[bool(spectrum.is_new[rows].any())]
         scores[(inside == 0) & ~spectrum.cached] = -np.inf
         chances = np.exp(scores - scores.max())
-        total = chances.sum()
-        return _Group(failures, chances / total, float(scores.max() + np.log(total)))
+        total, flatter = chances.sum(), chances**weights.doubted
+        chances = (1 - weights.doubt) * chances / total + weights.doubt * flatter / flatter.sum()
+        return _Group(failures, chances, float(scores.max() + np.log(total)))
 
     def _clearest_cluster(self, rows: Bools) -> Bools:
         """The failures that enter the function which best sets some of them apart."""

@@ -42,9 +42,12 @@ def test_log_beta_agrees_with_scipy(failures, passes):
 def test_unscaled_the_chances_are_those_of_bayes_rule():
     # One failure enters both; the first has one pass, the second three. B(2, 2) : B(2, 4) = 10 : 3.
     entered = [[1, 1], [1, 1], [0, 1], [0, 1]]
-    found = suspicion(spectrum(entered, [1, 0, 0, 0]), Weights(trust=1))
+    found = suspicion(spectrum(entered, [1, 0, 0, 0]), Weights(trust=1, doubt=0))
     assert found.functions == pytest.approx([10 / 13, 3 / 13], abs=1e-5)
     assert found.components == pytest.approx([1])
+    doubting = suspicion(spectrum(entered, [1, 0, 0, 0]), Weights(trust=1, doubt=0.2, doubted=0.5))
+    flatter = 10**0.5 / (10**0.5 + 3**0.5)
+    assert doubting.functions[0] == pytest.approx(0.8 * 10 / 13 + 0.2 * flatter, abs=1e-5)
 
 
 @pytest.mark.parametrize("rates", [{7: 0.3}, {7: 0.5, 42: 0.9}, {3: 0.4, 50: 0.6, 91: 0.8}])
