@@ -19,14 +19,21 @@ _stripped_test = None
 
 
 def make_strippable(tests):
-    """In every file of the folder, ``assert x`` becomes ``assert x or is_excused()``."""
+    """In every file of the folder, ``assert x`` becomes ``assert (x) or is_excused()``.
+
+    The rest of the text stays as it is, since a test may look at its own traceback.
+    """
     for path in tests.rglob("*.py"):
-        tree = ast.parse(path.read_bytes())
-        for node in ast.walk(tree):
+        source, insertions = path.read_bytes(), []
+        for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Assert):
-                call = ast.Call(ast.Name("is_excused", ast.Load()), [], [])
-                node.test = ast.BoolOp(ast.Or(), [node.test, call])
-        path.write_text(ast.unparse(tree), encoding="utf-8")
+                test = node.test
+                insertions.append((test.lineno - 1, test.col_offset, b"("))
+                insertions.append((test.end_lineno - 1, test.end_col_offset, b") or is_excused()"))
+        lines = source.splitlines(keepends=True)
+        for line, column, text in sorted(insertions, reverse=True):
+            lines[line] = lines[line][:column] + text + lines[line][column:]
+        path.write_bytes(b"".join(lines))
 
 
 def is_stripped(test, share):
