@@ -12,6 +12,7 @@ from pytest_cbre.faults.scoring import MEGABYTES_TO_SPARE
 from pytest_cbre.faults.trials import Bench, Case, Ending, Fault, Isolation, Limits, Trial, Watch
 
 _SECONDS_OF_TESTS_IN_A_BATCH = 2.0
+_SECONDS_OF_A_QUICK_TEST = 0.2
 _CPU_SECONDS_TO_SPARE = 0.2
 
 
@@ -32,6 +33,8 @@ def first_to_fail(
     """Most tests pass, so many run in one process, unwatched. One that fails is then run alone."""
     limits = Limits(workshop.seconds_to_set_up, _CPU_SECONDS_TO_SPARE, 2 * MEGABYTES_TO_SPARE)
     done, is_complete = 0, True
+    # Slow tests come last. Quick ones keep their order, in which they share the most fixtures.
+    cases = sorted(cases, key=lambda case: max(case.seconds, _SECONDS_OF_A_QUICK_TEST))
     while done < len(cases):
         if Clocks.wall() > deadline:
             return Search(None, False)
