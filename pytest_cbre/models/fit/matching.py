@@ -50,7 +50,6 @@ class Match:
 
     weights: Floats
     helps: bool  # else they would only add noise to an estimate
-    comparable: bool  # false if they rest on the steps of other code
 
     def worth(self, repeats: Floats) -> float:
         """Kish's effective size: use rests on the few tests that are like it."""
@@ -83,11 +82,7 @@ def match_tests(
     for block, nearest in _nearest(points, queries):
         each += (shares[block] / (nearest @ sizes)) @ nearest
     matched = add_up(rows, each[kind] * repeats, len(tests.weights)) * tests.weights.sum()
-    return Match(
-        _MATCHED_SHARE * matched + (1 - _MATCHED_SHARE) * tests.weights,
-        helps,
-        comparable=same_code or bool(telling.any()),
-    )
+    return Match(_MATCHED_SHARE * matched + (1 - _MATCHED_SHARE) * tests.weights, helps)
 
 
 def _telling_functions(tests: Traces, failed: Bools) -> tuple[Bools, Floats]:

@@ -149,7 +149,7 @@ class RecordedUse(Use):
         return replace(match, weights=np.where(tested.traced, match.weights, tested.repeats))
 
     def weights_for_fit(self, match: Match | None) -> Floats | None:
-        if not (match and match.helps and match.comparable):
+        if not (match and match.helps and self._on_tested_code()):
             return None
         return self._weighted(match.weights, self.tested_strata)
 
@@ -170,6 +170,7 @@ class RecordedUse(Use):
         return sorted(set.intersection(*known))
 
     def _on_tested_code(self) -> bool:
+        """A fault changes traces, so matching those of other code makes a worse estimate."""
         latest = max((entry.run for entry in self.tested.entries), key=lambda run: run.started)
         recordings = {entry.run.id: entry.run.fingerprints for entry in self.paths.entries}
         return all(
