@@ -76,6 +76,8 @@ class Execution:
 
     def set_up_wide_fixtures(self, item: pytest.Item) -> bool:
         """Without running the test itself, which might fill a cache or change their state."""
+        # Reading it makes a unittest case's object, without which a second teardown would fail.
+        getattr(item, "instance", None)
         self._stop_after_setup = True
         self._protocol(item, item.parent)
         self._stop_after_setup = False
