@@ -194,19 +194,18 @@ def test_wide_fixtures_are_shared_unless_that_is_unsafe(suite, start, use, is_sh
     assert (events.count("set up") == 3) == is_shared
 
 
-def test_a_unittest_class_stays_set_up_when_a_test_is_scored_again(suite):
-    for name in "ab":
-        suite.write(f"shop/{name}.py", "def add(a, b): return a + b")
+def test_a_unittest_class_stays_set_up_when_its_tests_are_tried_by_turns(suite):
+    suite.write("shop/a.py", "def add(a): return a + 1 + 2 + 3 + 4")
     suite.tests("""
         import unittest
         class Test(unittest.TestCase):
             @classmethod
             def setUpClass(cls):
                 with open("events", "a") as file: file.write("x")
-            def test_one(self): assert a.add(1, 1) == b.add(1, 1)
-            def test_two(self): assert a.add(2, 2) == b.add(2, 2)
+            def test_one(self): assert a.add(1) == 11
+            def test_two(self): assert a.add(2) == 12
     """)
-    assert suite.report("--cbre-faults")["faults"]["noticed"] == 2
+    assert suite.report("--cbre-faults-budget=all")["faults"]["noticed"] == 2
     assert (suite.path / "events").read_text() == "xxx"
 
 
