@@ -1,4 +1,4 @@
-"""A data file of each released format, written by that release. These files never change."""
+"""A data file of each format, written by its first release. These files never change."""
 
 import shutil
 from pathlib import Path
