@@ -14,7 +14,7 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="uses signals and pro
 DISASTERS = {
     "loops": "while True: pass",
     "catches_all_and_loops": "stubborn()",
-    "sleeps": "time.sleep(1000)",
+    "sleeps": "os.makedirs('asleep', exist_ok=True); time.sleep(1000)",
     "exits": "os._exit(0)",
     "stops_pytest": "pytest.exit('enough')",
     "crashes": "os.abort()",
@@ -76,15 +76,14 @@ def test_a_disaster_costs_one_try(suite):
 def test_stopping_the_session_stops_its_tries(suite, number):
     project(suite, "sleeps")
     command = [sys.executable, "-m", "pytest", "-p", "pytest_cbre.plugin", "--cbre-faults"]
-    pids = suite.path / "pids"
     with subprocess.Popen(
         [*command, "--cbre-fail-under=0"],
         stdout=subprocess.PIPE,
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as session:
-        for _ in range(6000):  # the session's own run, the one without a fault, and the sleeper
-            if pids.exists() and len(pids.read_text().split()) == 3:
+        for _ in range(6000):
+            if (suite.path / "asleep").exists():
                 break
             time.sleep(0.01)
         session.send_signal(getattr(signal, number))
