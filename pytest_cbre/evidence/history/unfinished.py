@@ -48,9 +48,10 @@ def remove_note_beside(data: Path, session: Session) -> None:
 
 def note_within(data: Path, sessions: Iterable[Session]) -> None:
     with writing(data) as connection:
+        # Numbered placeholders would get a DeprecationWarning from early releases of Python 3.12.
         connection.executemany(
-            "INSERT OR REPLACE INTO sessions SELECT ?1, ?2 WHERE ?1 NOT IN (SELECT id FROM runs)",
-            [(session.id, json.dumps(session)) for session in sessions],
+            "INSERT OR REPLACE INTO sessions SELECT ?, ? WHERE ? NOT IN (SELECT id FROM runs)",
+            [(session.id, json.dumps(session), session.id) for session in sessions],
         )
 
 
