@@ -93,7 +93,7 @@ def speed(suite):
 
 def workers(suite):
     suite.pytest()
-    options = (f"--cbre-faults-budget={SAMPLE}", "-p", "xdist", "-n")
+    options = (as_one_component(suite), f"--cbre-faults-budget={SAMPLE}", "-p", "xdist", "-n")
     one, two = (seed_faults(suite, f"data-{n}", *options, n)[2] for n in "12")
     print(f"  one worker {one:.1f} s, two {two:.1f} s: {two / one:.2f}")
 
