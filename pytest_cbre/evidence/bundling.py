@@ -68,7 +68,7 @@ def _is_worth_bundling(draws: Sequence[Demand]) -> bool:
 def _bundled(draws: Sequence[Demand]) -> list[Demand]:
     by_kind: defaultdict[object, list[Demand]] = defaultdict(list)
     for demand in draws:
-        rest = demand._replace(trace=Trace(), repeats=1, indices=b"")
+        rest = demand.likeness()._replace(trace=Trace())
         by_kind[(kind := bundle_kind(demand)) and (kind, rest)].append(demand)
     result = []
     for key, alike in by_kind.items():

@@ -66,7 +66,7 @@ class PoolFits:
 
     @cached_property
     def weights(self) -> Floats | None:
-        return self.use.weights_for_fit(self.match)
+        return self.use.weights_for_fit(self.matched)
 
     @cached_property
     def system_paths(self) -> PathModel:

@@ -73,7 +73,7 @@ class Use:
         """Repeats that make the tests look like the use, if some failed and the two may differ."""
         return None
 
-    def weights_for_fit(self, match: Match | None) -> Floats | None:
+    def weights_for_fit(self, matched: Floats | None) -> Floats | None:
         """The share of use that each tested demand stands for; None if all count alike."""
         return None
 
@@ -106,7 +106,7 @@ class ProfileUse(Use):
     def strata(self) -> dict[str | None, float]:
         return {name: subdomain.weight for name, subdomain in self.profile.items()}
 
-    def weights_for_fit(self, match: Match | None) -> Floats | None:
+    def weights_for_fit(self, matched: Floats | None) -> Floats | None:
         return self._weighted(self.tested.repeats, self.tested_strata)
 
     def _strata_of(self, table: DemandTable) -> Ints:
@@ -148,10 +148,10 @@ class RecordedUse(Use):
         )
         return replace(match, weights=np.where(tested.traced, match.weights, tested.repeats))
 
-    def weights_for_fit(self, match: Match | None) -> Floats | None:
-        if not (match and match.helps and self._on_tested_code()):
+    def weights_for_fit(self, matched: Floats | None) -> Floats | None:
+        if matched is None or not self._on_tested_code():
             return None
-        return self._weighted(match.weights, self.tested_strata)
+        return self._weighted(matched, self.tested_strata)
 
     def at_most(self, share: float, out_of: float = 1.0) -> float:
         # One limit for each component, one for the untested share and one for the pfd: all of
