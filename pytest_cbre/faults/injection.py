@@ -40,6 +40,7 @@ class FaultyCode:
         statement, before = _unchanged(fault.path, qualname, function)
         with site.applied():
             after = _compiled(statement, source_file(fault.path))
+        self.every_code = [code for namesakes in after.values() for code in namesakes]
         # Two lambdas can share a place. Where dead code took one away, neither can be told.
         self._pairs = {
             place: list(zip(originals, after[place], strict=True))
@@ -73,7 +74,8 @@ class Injector:
 
     def freeze(self) -> None:
         """Note the functions that exist. The collector then leaves their pages shared."""
-        self._known = self._functions_by_module()
+        for module, functions in self._functions_by_module().items():
+            self._known[module] += functions
         gc.freeze()
 
     def swapper(self) -> Callable[[FaultyCode], AbstractContextManager[None]]:

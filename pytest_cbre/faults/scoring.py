@@ -63,6 +63,7 @@ class Subject:
         self._passed_again = False
         self._confirmed: set[Fault] = set()
         self._can_screen = False
+        self._screen_watch = Watch.DOORS
         self._screened: dict[Fault, Outcome] = {}
         # Those that run each time, and not only to fill a cache or import a module.
         self._lasting_lines: Mapping[str, frozenset[int]] = {}
@@ -186,10 +187,15 @@ class Subject:
         lasting = [f for f in unknown if self._library.is_felt(f, self._lasting_lines)]
         if not (self._can_screen and faults[0] in lasting):
             return
-        first, *outcomes = bench.run(self._trial(None)._replace(again=lasting))
+        watch = self._screen_watch
+        first, *outcomes = bench.run(self._trial(None)._replace(again=lasting, watch=watch))
         if outcomes and self._is_as_before(first) and self._is_as_before(outcomes[-1]):
             self._screened.update(zip(lasting, outcomes[:-1], strict=False))
             self._is_checked = self._passed_again = True
+        elif watch == Watch.DOORS and outcomes and outcomes[-1].ending == Ending.PASSED:
+            # It may call code that is made anew in each run.
+            self._screen_watch, self._is_checked = Watch.RESULTS, False
+            self._screen(bench, faults)
         else:
             self._can_screen = self._is_checked = False
 

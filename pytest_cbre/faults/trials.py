@@ -36,8 +36,9 @@ class Watch(IntEnum):
     """What is noted while a test runs."""
 
     NOTHING = 0
-    RESULTS = 1  # what the components hand to the test
-    LINES = 2  # and the lines of the components that run
+    DOORS = 1  # as the next, but runs after the first see only the functions that it called
+    RESULTS = 2  # what the components hand to the test
+    LINES = 3  # and the lines of the components that run
 
 
 class Ending(Enum):

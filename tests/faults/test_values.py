@@ -102,3 +102,27 @@ def test_an_argument_is_read_if_it_is_the_result_but_not_if_the_result_only_refe
     assert len({reader.digest(app, [app]) for app in apps}) == 2
     assert len({reader.digest(Thing(app=app)) for app in apps}) == 2
     assert len({reader.digest(Thing(app=app), [app]) for app in apps}) == 1
+
+
+def made(body):
+    namespace = {}
+    exec(f"def function(x): return {body}", namespace)
+    return namespace["function"]
+
+
+@pytest.mark.parametrize("body", ["x + {}", "x in {{0, {}}}", "lambda: (x, {})", "x.a{}"])
+def test_an_argument_that_is_a_function_is_told_by_its_code(body):
+    one, again, other = (digest(made(body.format(n)), private=True) for n in (1, 1, 2))
+    assert one == again != other
+
+
+def test_a_table_of_functions_is_read_again_when_it_changes():
+    reader = ValueReader(private=True, object_depth=3, most_parts=1000)
+    table = {str(n): made(n) for n in range(10)}
+    seen = [reader.digest(table)]
+    assert seen == [reader.digest(table)] == [digest(dict(reversed(table.items())), private=True)]
+    for key, value in [("3", made("x")), ("3", len), ("new", len), ("4", [1])]:
+        table[key] = value
+        seen.append(reader.digest(table))
+    table["4"].append(2)
+    assert len({*seen, reader.digest(table)}) == 6

@@ -65,6 +65,7 @@ class Boundary:
     def __init__(self, origins: Origins, *, lines: bool) -> None:
         self.raised: set[str] = set()
         self.lines: defaultdict[str, set[int]] = defaultdict(set)  # by file
+        self.doors: dict[int, CodeType] = {}  # the functions that the test called, by their id
         self._origins = origins
         self._notes_lines = lines
         self._line_tracers: dict[str, Tracer] = {}
@@ -89,22 +90,32 @@ class Boundary:
         parts = self._in_order + sorted(self._in_other_threads)
         return blake2b(b"".join(parts), digest_size=8).digest() if self._whole else None
 
+    def is_crossed_by(self, frame: FrameType) -> bool:
+        origins = self._origins
+        if origins.of(frame) != PRODUCT:
+            return False
+        below = frame.f_back
+        while below is not None and (origin := origins.of(below)) != TESTS:
+            if origin == PRODUCT:
+                return False
+            below = below.f_back
+        return True
+
     def _on_call(self, frame: FrameType, event: str, arg: object) -> Tracer | None:
         origins = self._origins
         known = origins.known
         if (known.get(id(frame.f_code)) or origins.of(frame)) != PRODUCT:
             return None
         below = frame.f_back
-        while below is not None:
-            origin = known.get(id(below.f_code)) or origins.of(below)
-            if origin == PRODUCT:
-                if self._notes_lines:
-                    return self._line_tracer(frame.f_code.co_filename)
-                frame.f_trace = None  # a generator keeps the one that it had before
-                return None
-            below = None if origin == TESTS else below.f_back
+        is_inner = below is not None and known.get(id(below.f_code)) == PRODUCT  # a short cut
+        if is_inner or not self.is_crossed_by(frame):
+            if self._notes_lines:
+                return self._line_tracer(frame.f_code.co_filename)
+            frame.f_trace = None  # a generator keeps the one that it had before
+            return None
         frame.f_trace_lines = self._notes_lines
-        return self._tracer_at_the_boundary(frame.f_code, _arguments(frame))
+        self.doors[id(frame.f_code)] = frame.f_code
+        return self._tracer_at_the_boundary(frame.f_code, arguments_of(frame))
 
     def _line_tracer(self, file: str) -> Tracer:
         if (known := self._line_tracers.get(file)) is not None:
@@ -137,15 +148,14 @@ class Boundary:
                     or last.startswith("RETURN")
                     or (suspends and (frame.f_lasti != raised_at or isinstance(error, _NO_ERRORS)))
                 ):
-                    self._handed_over(code, arg, suspends, given)
-                elif not isinstance(error, _NO_ERRORS):
-                    self.raised.add(type(error).__qualname__)
-                    self._note(error)
+                    self.handed_over(code, arg, suspends, given)
+                else:
+                    self.left_by(error)
                 error = None
 
         return trace
 
-    def _handed_over(
+    def handed_over(
         self, code: CodeType, value: Any, suspends: bool, given: Sequence[object]
     ) -> None:
         if suspends and code.co_flags & (CO_COROUTINE | CO_ITERABLE_COROUTINE | CO_ASYNC_GENERATOR):
@@ -155,6 +165,11 @@ class Boundary:
         # None says nothing, and finalisers return it at moments that are not the test's doing.
         if value is not None and code.co_name != "__hash__" and code.co_flags & CO_OPTIMIZED:
             self._note(value, given)
+
+    def left_by(self, error: BaseException) -> None:
+        if not isinstance(error, _NO_ERRORS):
+            self.raised.add(type(error).__qualname__)
+            self._note(error)
 
     def _note(self, value: object, given: Sequence[object] = ()) -> None:
         thread = get_ident()
@@ -173,6 +188,6 @@ class Boundary:
             (self._in_order if thread == self._thread else self._in_other_threads).append(digest)
 
 
-def _arguments(frame: FrameType) -> list[object]:
+def arguments_of(frame: FrameType) -> list[object]:
     code, variables = frame.f_code, frame.f_locals
     return [variables.get(name) for name in code.co_varnames[: code.co_argcount]]

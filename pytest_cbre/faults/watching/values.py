@@ -8,6 +8,7 @@ sets and dictionaries, as it is when they are compared.
 from __future__ import annotations
 
 import re
+import sys
 from builtins import id, len, type  # so that a test that patches builtins does not reach us
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -22,6 +23,8 @@ from types import (
     ModuleType,
 )
 from typing import Any
+
+from pytest_cbre.faults.watching.code_names import CodeNames
 
 _ADDRESS = re.compile(r"(?<= at )0x[0-9a-fA-F]+|(?<= id=')\d+")
 _DEEPEST_NESTING = 40
@@ -59,6 +62,8 @@ class ValueReader:
         self._private = private
         self._most_parts = most_parts
         self._readers: dict[int, tuple[str, list[Reader], type]] = {}
+        self._passing_types: list[int] = []
+        self._names = CodeNames()
 
     def digest(self, value: object, given: Iterable[object] = ()) -> bytes:
         """Where the value only refers to one of the objects that were ``given``, that is not read.
@@ -69,7 +74,12 @@ class ValueReader:
         self._open: set[int] = set()
         self._given = {id(argument) for argument in given}
         self._depth, self._left = 0, self._most_parts
-        self._read(value)
+        try:
+            self._read(value)
+        finally:
+            # A test may check that a class of its own is freed.
+            while self._passing_types:
+                del self._readers[self._passing_types.pop()]
         self.parts_read += self._most_parts - self._left
         text = "\0".join(self._words).encode(errors="surrogatepass")
         return blake2b(text, digest_size=8).digest()
@@ -100,6 +110,8 @@ class ValueReader:
     def _learn(self, kind: type) -> tuple[str, list[Reader], type]:
         # The type is kept, so that no other can get its id.
         known = self._readers[id(kind)] = f"<{_QUALNAME(kind)}", self._readers_for(kind), kind
+        if not _is_lasting(kind):
+            self._passing_types.append(id(kind))
         return known
 
     def _readers_for(self, kind: type) -> list[Reader]:
@@ -134,9 +146,9 @@ class ValueReader:
             list: lambda items: self._sequence(list.copy(items)),
             tuple: lambda items: self._sequence(tuple.__iter__(items)),
             deque: lambda items: self._sequence([*deque.__iter__(items)]),
-            dict: lambda items: self._unordered([*dict.items(items)]),
-            set: lambda items: self._unordered([*set.__iter__(items)]),
-            frozenset: lambda items: self._unordered(frozenset.__iter__(items)),
+            dict: lambda items: self._mapping([*dict.items(items)]),
+            set: lambda items: self._unordered([*zip(set.__iter__(items))]),
+            frozenset: lambda items: self._unordered(zip(frozenset.__iter__(items))),
             BaseException: lambda error: self._read(_own(BaseException, "args", error)),
             StringIO: lambda file: self._read(_content(StringIO, file)),
             BytesIO: lambda file: self._read(_content(BytesIO, file)),
@@ -201,12 +213,11 @@ class ValueReader:
             self._bytes(array.tobytes())
 
     def _function(self, function: FunctionType) -> None:
-        code = function.__code__
-        self._words.append(function.__qualname__)
-        if self._private and self._depth < self.object_depth:
+        is_read = self._private and self._depth < self.object_depth
+        self._words.append(self._names.of_function(function) if is_read else function.__qualname__)
+        if is_read:
             self._depth += 1
-            self._bytes(code.co_code)
-            self._sequence([code.co_consts, code.co_names, function.__defaults__])
+            self._sequence(function.__defaults__ or ())
             for cell in function.__closure__ or ():
                 try:
                     self._read(cell.cell_contents)
@@ -221,13 +232,20 @@ class ValueReader:
             self._read(item)
         self._words.append(">")
 
-    def _unordered(self, items: Iterable[object]) -> None:
+    def _mapping(self, pairs: list[tuple[object, object]]) -> None:
+        if name := self._private and self._names.of_table(pairs):
+            self._words.append(name)
+        else:
+            self._unordered(pairs)
+
+    def _unordered(self, entries: Iterable[Iterable[object]]) -> None:
         outer, each = self._words, []
-        for item in items:
+        for entry in entries:
             if self._left <= 0:
                 break
             self._words = []
-            self._read(item)
+            for part in entry:
+                self._read(part)
             each.append("\0".join(self._words))
         self._words = outer
         outer += [*sorted(each), ">"]
@@ -236,12 +254,23 @@ class ValueReader:
         self.met_unreadable |= not self._depth
 
 
+def _is_lasting(kind: type) -> bool:
+    """Whether it is built in, or its module holds it."""
+    module = sys.modules.get(_module_of(kind))
+    is_held = type(module) is ModuleType and vars(module).get(_QUALNAME(kind)) is kind
+    return is_held or not _FLAGS(kind) & _HEAP_TYPE
+
+
 def _package_of(kind: type) -> str:
+    return _module_of(kind).partition(".")[0]
+
+
+def _module_of(kind: type) -> str:
     try:
         module = _MODULE(kind)
     except AttributeError:
         return ""
-    return module.partition(".")[0] if type(module) is str else ""
+    return module if type(module) is str else ""
 
 
 def _content(base: Any, file: object) -> object:

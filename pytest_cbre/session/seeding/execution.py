@@ -14,6 +14,7 @@ from pytest_cbre.faults.injection import FaultyCode, Injector
 from pytest_cbre.faults.processes.limits import Clocks, confine, cpu_limit, peak_megabytes
 from pytest_cbre.faults.trials import Case, Ending, Outcome, Trial, Watch
 from pytest_cbre.faults.watching.boundary import Boundary, Origins
+from pytest_cbre.faults.watching.doors import Doors, open_doors
 from pytest_cbre.session.identity import identity_of, repeated_test
 from pytest_cbre.session.seeding.endings import is_failed_check
 from pytest_cbre.session.statistical.hooks import PLUGIN_NAME
@@ -39,7 +40,9 @@ class Execution:
         self._test_files = {str(item.path) for item in session.items}
         self._root = os.path.join(config.rootpath, "")
         self._origins = Origins(components, self._is_test_file)
-        self._boundary: Boundary | None = None
+        self._boundary: Boundary | None = None  # of the last run
+        self._doors: Doors | None = None
+        self._switch: Boundary | Doors | None = None  # what watches the run that is under way
         self._endings: set[Ending] = set()
         self._failed_checks: set[str] = set()  # their exceptions' types
         self._wide_fixtures: list[tuple[pytest.FixtureDef[Any], Any]] = []
@@ -67,8 +70,12 @@ class Execution:
         if is_slow or clean.wide_fixtures:  # which are not made to be set up twice in one process
             return
         swapped = self.injector.swapper()
-        for fault in trial.again or ():
-            with swapped(FaultyCode(fault)):
+        if trial.watch == Watch.DOORS and self._boundary:
+            self._doors = open_doors(self._boundary.doors.values())
+        for faulty in map(FaultyCode, trial.again or ()):
+            if self._doors:
+                self._doors.add(faulty.every_code)
+            with swapped(faulty):
                 yield (outcome := self._outcome(trial, case, item, keep))
             if outcome.is_noticed(clean) or outcome.is_missed(clean):
                 break
@@ -95,11 +102,14 @@ class Execution:
             statistical.replay(case.seed, case.draws)
         lines = trial.watch == Watch.LINES
         self._boundary = boundary = Boundary(self._origins, lines=lines) if trial.watch else None
+        self._switch = boundary
+        if boundary and self._doors:
+            self._doors.boundary, self._switch = boundary, self._doors
         random.seed(0)  # or every fork would get other numbers, and so other results
         wall, cpu = Clocks.wall(), Clocks.cpu()
         with cpu_limit(trial.limits.for_case(case).cpu_seconds) as struck:
             self._protocol(item, next_node)
-        self._boundary = None
+        self._switch = None
         endings = (ending for ending in _WORST_FIRST if ending in self._endings)
         outcome = Outcome(
             Ending.STOPPED if struck else next(endings, Ending.ERROR),
@@ -150,13 +160,13 @@ class Execution:
         return (yield from self._watched())
 
     def _watched(self) -> Generator[None]:
-        if (boundary := self._boundary) is None:
+        if (switch := self._switch) is None:
             return (yield)
-        boundary.start()
+        switch.start()
         try:
             return (yield)
         finally:
-            boundary.stop()
+            switch.stop()
 
     def pytest_fixture_setup(
         self, fixturedef: pytest.FixtureDef[Any], request: pytest.FixtureRequest

@@ -21,8 +21,9 @@ import pytest
 
 from pytest_cbre.faults.injection import prepare
 from pytest_cbre.faults.processes.forks import Abandoned, Fork, NoAnswer, adopt_orphans, can_fork
+from pytest_cbre.faults.processes.patterns import cached_patterns, compile_all
 from pytest_cbre.faults.processes.pipe import Pipe
-from pytest_cbre.faults.trials import Ending, Isolation, Outcome, Trial
+from pytest_cbre.faults.trials import Ending, Isolation, Outcome, Trial, Watch
 from pytest_cbre.session.seeding.execution import Execution
 
 _SECONDS_TO_TEAR_DOWN = 20
@@ -54,19 +55,22 @@ class _ForksTries:
     def _try(self, trial: Trial, keep: pytest.Item | pytest.Collector | None) -> list[Outcome]:
         for fault in filter(None, [trial.fault, *(trial.again or ())]):
             prepare(fault)
+        self._execution.injector.freeze()
 
         def work(pipe: Pipe) -> None:
+            known = cached_patterns() if trial.watch == Watch.LINES else None
             for outcome in self._execution.run(trial, keep):
                 pipe.send(outcome)
-            pipe.send(None)
+            pipe.send(set() if known is None else cached_patterns() - known)
 
         before = self._temporary_folders()
         outcomes: list[Outcome] = []
         seconds = max(trial.limits.for_case(case).wall_seconds for case in trial.cases)
         fork = Fork(work, self._superior)
         try:
-            while outcome := fork.receive(seconds):
-                outcomes.append(outcome)
+            while isinstance(message := fork.receive(seconds), Outcome):
+                outcomes.append(message)
+            compile_all(message)
         except NoAnswer:
             # It died in a run that it had begun, or else while it tore down after the last.
             is_over = trial.again is None and (

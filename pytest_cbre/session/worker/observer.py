@@ -44,11 +44,11 @@ class Observer:
         self._open: dict[pytest.Item, Attempt] = {}  # still without their last report
         self._running: list[Attempt] = []  # in a phase: several, if tests run in threads
         self._harness: Harness | None = None
-        self.call_log: type[CallLog] | None = None  # makes one, where calls are noted
+        self.call_log: Callable[[], CallLog] | None = None  # makes one, where calls are noted
         if note_calls:
             from pytest_cbre.faults.watching import calls
 
-            self.call_log = calls.CallLog
+            self.call_log = calls.CallLogs().new
         self._inline_tests: list[int] = []
         self._collection_functions: list[int] | None = None
         self._teardowns: dict[object, Callable[[], None]] = {}

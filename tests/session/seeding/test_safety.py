@@ -117,6 +117,22 @@ def test_the_session_and_the_tree_are_as_without_it(suite):
     assert after("--cbre") == after("--cbre-faults")
 
 
+def test_noting_a_call_keeps_no_class_alive(suite):
+    suite.write("shop/a.py", "def size(things):\n    return len(things) + 1")
+    suite.tests("""
+        import gc, weakref
+        def test_freed():
+            class Local: pass
+            assert a.size([Local()]) == 2
+            reference = weakref.ref(Local)
+            del Local
+            gc.collect()
+            assert reference() is None
+    """)  # fmt: skip
+    report = suite.report("--cbre-faults")
+    assert (suite.result.ret, report["faults"]["noticed"]) == (0, 1)
+
+
 def test_a_runner_that_cannot_start_gives_an_error_and_no_bound(suite):
     suite.write("conftest.py", "import os\nos.mkdir('only-once')")
     suite.passing(1)

@@ -7,7 +7,7 @@ import pytest
 from pytest_cbre.evidence.store import read_runs
 
 SHOP = """
-import functools, os, sys
+import functools, os, re, sys
 
 def add(a, b):
     return a + b
@@ -54,6 +54,17 @@ def inner(a):
 def stamped(a):
     return a + a, os.urandom(a * a)
 
+@functools.cache
+def pattern(key):
+    return re.compile("a$")
+
+def doubtful():
+    return re.compile("[[b]$")
+
+def maker():
+    exec("def made(a): return add(a, a)", globals(), made := {})
+    return made.popitem()[1]
+
 def private(a):
     class Hidden:
         _a = a + a
@@ -79,6 +90,11 @@ def test_noticed_in_a_callback():
 def test_noticed_by_its_side_effect():
     a.fill(items := [], 1); assert items == [1]
 def test_noticed_though_cached(): assert a.cached(2) == 4
+def test_noticed_in_a_pattern(): assert a.pattern(1).match("a")
+def test_noticed_in_a_pattern_that_another_try_has_compiled(): assert a.pattern(2).search("ba")
+def test_noticed_in_a_pattern_that_warns():
+    with pytest.warns(FutureWarning): assert a.doubtful().match("b")
+def test_missed_from_code_made_anew(make=a.maker): make()(2)
 def test_missed_from_a_generator(): list(a.stream(2))
 def test_missed_from_a_coroutine(): asyncio.run(a.later(2))
 def test_missed_in_a_thread():
