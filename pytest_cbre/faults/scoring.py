@@ -188,7 +188,7 @@ class Subject:
         if not (self._can_screen and faults[0] in lasting):
             return
         watch = self._screen_watch
-        first, *outcomes = bench.run(self._trial(None)._replace(again=lasting, watch=watch))
+        first, *outcomes = bench.run(self._trial(None, watch)._replace(again=lasting))
         if outcomes and self._is_as_before(first) and self._is_as_before(outcomes[-1]):
             self._screened.update(zip(lasting, outcomes[:-1], strict=False))
             self._is_checked = self._passed_again = True
@@ -215,7 +215,7 @@ class Subject:
         if score.outcome == verdicts.NOTICED and score.fault not in self._confirmed:
             # A flaky test fails now and then whatever the fault, but seldom twice in a row.
             assert score.fault is not None
-            again = self._run(bench, score.fault)
+            again = self._run(bench, score.fault, Watch.NOTHING)
             if again.ending == Ending.PASSED:
                 self._isolate_further(again)
                 return False
@@ -223,10 +223,10 @@ class Subject:
             self._is_checked = False
         return self.is_sound(bench) and (score.outcome != verdicts.MISSED or self._is_repeatable)
 
-    def _run(self, bench: Bench, fault: Fault | None) -> Outcome:
-        return bench.run(self._trial(fault))[0] if self._clean else Outcome(Ending.SKIPPED)
+    def _run(self, bench: Bench, fault: Fault | None, watch: Watch = Watch.RESULTS) -> Outcome:
+        return bench.run(self._trial(fault, watch))[0] if self._clean else Outcome(Ending.SKIPPED)
 
-    def _trial(self, fault: Fault | None) -> Trial:
+    def _trial(self, fault: Fault | None, watch: Watch) -> Trial:
         clean, isolation = self._clean, self._isolation
         assert clean is not None
         assert isolation is not None
@@ -237,7 +237,7 @@ class Subject:
             megabytes=MEGABYTES_TO_SPARE + 2 * clean.megabytes,
         )
         case = self.case._replace(seconds=0.0)
-        return Trial([case], fault, Watch.RESULTS, isolation, limits)
+        return Trial([case], fault, watch, isolation, limits)
 
     def _isolate_further(self, unexpected: Outcome) -> None:
         """Start afresh with less that is shared, if sharing can be the cause."""
