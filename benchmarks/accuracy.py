@@ -15,7 +15,8 @@ from pathlib import Path
 import numpy as np
 from accuracy_suspects import REAL, SEVERAL, SINGLE, Rankings
 from accuracy_tables import Scores, print_tables
-from half_suites import Trial, only, passes
+from closest_bound import least_pfd_bound
+from half_suites import Trial, drawn_again, only, passes
 from seeding import SUBJECTS, Seeder
 
 from pytest_cbre.analysis.run.pipeline import Analysis
@@ -63,12 +64,14 @@ def settled(running, truth, tolerance):
 
 
 def score_bounds(trial, sources, shifted, random, scores):
-    def judge(name, truths, settings, recordings=()):
-        bounds = Analysis([trial.run], settings, recordings).headline.bounds
+    def judge(name, truths, settings, recordings=(), run=trial.run):
+        bounds = Analysis([run], settings, recordings).headline.bounds
         estimate = path_estimate(bounds, {}, by_doi=False)
         sample, formula = bounds.sample, bounds.chosen
         from_n = formula.pfd(sample.failures, sample.demands, sample.untested_share)
-        causes = 1 - from_n, sample.without_failures().pfd_bound(formula), sample.untested_share
+        closest = 1 - least_pfd_bound(sample, formula.risk) if settings.profile else np.nan
+        if_green = sample.without_failures().pfd_bound(formula)
+        causes = 1 - from_n, closest, if_green, sample.untested_share
         for against, truth in truths.items():
             case = (truth, 1 - bounds.pfd, *estimate.interval, *causes)
             scores.bounds[name, against].append(case)
@@ -82,7 +85,10 @@ def score_bounds(trial, sources, shifted, random, scores):
     for weights in shifted[:PROFILES_FOR_BOUNDS]:
         profile, truth = trial.profile(weights), {"held-out": weights @ trial.outcomes}
         overall = by_subdomain @ [each.weight for each in profile.values()]
-        judge("subdomains", {"whole": overall, **truth}, replace(settings, profile=profile))
+        under_profile = replace(settings, profile=profile)
+        judge("subdomains", {"whole": overall, **truth}, under_profile)
+        again = drawn_again(whole, random.spawn(1)[0])
+        judge("subdomains, full size", {"whole": overall}, under_profile, run=again)
         repeats = random.multinomial(RECORDED_DEMANDS, weights)
         for traces, source in sources.items():
             judge(f"recorded, {traces} traces", truth, settings, [trial.recording(source, repeats)])

@@ -29,7 +29,7 @@ def print_tables(by_suite):
         "Bounds",
         [
             *("Suite", "Use", "Truth", "Cases", "Bound holds", "Median gap", "Interval holds"),
-            *("Truth below it", "Median width", "Gap from N alone"),
+            *("Truth below it", "Median width", "Gap from N alone", "Least possible gap"),
             *("pfd bound had nothing failed", "Untested share"),
         ],
         [
@@ -76,11 +76,12 @@ def _efficiency(scores):
     )
 
 
-def _held(truth, bound, low, high, from_n, if_green, untested):
+def _held(truth, bound, low, high, from_n, closest, if_green, untested):
     covered = (low - ROUNDING <= truth) & (truth <= high + ROUNDING)
     holds = np.mean(bound - ROUNDING <= truth)
     gap, *causes = (
-        f"{np.median(values):.2f}" for values in (truth - bound, truth - from_n, if_green, untested)
+        f"{np.median(values):.3f}".replace("nan", "")
+        for values in (truth - bound, truth - from_n, truth - closest, if_green, untested)
     )
     interval = f"{covered.mean():.1%}", f"{np.mean(truth < low - ROUNDING):.1%}"
     return len(truth), f"{holds:.1%}", gap, *interval, f"{np.median(high - low):.2f}", *causes

@@ -1,5 +1,6 @@
 """One trial of the accuracy experiment: half of the tests to fit on, and half to predict."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 from unittest import mock
@@ -29,6 +30,19 @@ def subdomain_of(test):
 def only(run, tests):
     by_test = {each.test: each for each in run.demands}
     demands = [by_test[test]._replace(subdomain=subdomain_of(test)) for test in tests]
+    return replace(run, demands=demands)
+
+
+def drawn_again(run, random):
+    """As many tests in each subdomain, each a random one of those there. Its rate is the truth."""
+    by_subdomain = defaultdict(list)
+    for each in run.demands:
+        by_subdomain[each.subdomain].append(each)
+    demands = [
+        alike[random.integers(len(alike))]._replace(test=each.test, test_code=each.test_code)
+        for alike in by_subdomain.values()
+        for each in alike
+    ]
     return replace(run, demands=demands)
 
 
