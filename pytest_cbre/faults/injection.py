@@ -40,7 +40,6 @@ class FaultyCode:
         statement, before = _unchanged(fault.path, qualname, function)
         with site.applied():
             after = _compiled(statement, source_file(fault.path))
-        self.every_code = [code for namesakes in after.values() for code in namesakes]
         # Two lambdas can share a place. Where dead code took one away, neither can be told.
         self._pairs = {
             place: list(zip(originals, after[place], strict=True))

@@ -63,7 +63,6 @@ class Subject:
         self._passed_again = False
         self._confirmed: set[Fault] = set()
         self._can_screen = False
-        self._screen_watch = Watch.DOORS
         self._screened: dict[Fault, Outcome] = {}
         # Those that run each time, and not only to fill a cache or import a module.
         self._lasting_lines: Mapping[str, frozenset[int]] = {}
@@ -136,6 +135,10 @@ class Subject:
                 if again.ending != Ending.PASSED:
                     self._isolate_further(again)
                     return False
+                if self.shows(again) and self._is_misread_at_its_doors(bench):
+                    self._clean = self._clean._replace(doors=None)
+                    self._tried, self._screened, self._confirmed = {}, {}, set()
+                    return False
                 self._is_checked = self._passed_again = True
                 self._is_repeatable &= not self.shows(again)
                 self._clean = self._clean._replace(raised=self._clean.raised | again.raised)
@@ -146,6 +149,13 @@ class Subject:
         with self._lock:
             is_safe = self._clean is not None and not self._clean.shared_fixtures
             return (is_safe and self._passed_again) or self.is_sound(bench)
+
+    def _is_misread_at_its_doors(self, bench: Bench) -> bool:
+        """Whether a difference comes from the cheaper watch. It must not hide every miss."""
+        trial = self._trial(None)
+        return trial.doors is not None and self._is_as_before(
+            bench.run(trial._replace(doors=None))[0]
+        )
 
     def _first_verdict(self, bench: Bench, scope: str, but: Collection[int]) -> Score:
         for blunt, most in ((False, SMALL_FAULTS), (True, BLUNT_FAULTS)):
@@ -187,15 +197,10 @@ class Subject:
         lasting = [f for f in unknown if self._library.is_felt(f, self._lasting_lines)]
         if not (self._can_screen and faults[0] in lasting):
             return
-        watch = self._screen_watch
-        first, *outcomes = bench.run(self._trial(None, watch)._replace(again=lasting))
+        first, *outcomes = bench.run(self._trial(None)._replace(again=lasting))
         if outcomes and self._is_as_before(first) and self._is_as_before(outcomes[-1]):
             self._screened.update(zip(lasting, outcomes[:-1], strict=False))
             self._is_checked = self._passed_again = True
-        elif watch == Watch.DOORS and outcomes and outcomes[-1].ending == Ending.PASSED:
-            # It may call code that is made anew in each run.
-            self._screen_watch, self._is_checked = Watch.RESULTS, False
-            self._screen(bench, faults)
         else:
             self._can_screen = self._is_checked = False
 
@@ -215,7 +220,7 @@ class Subject:
         if score.outcome == verdicts.NOTICED and score.fault not in self._confirmed:
             # A flaky test fails now and then whatever the fault, but seldom twice in a row.
             assert score.fault is not None
-            again = self._run(bench, score.fault, Watch.NOTHING)
+            again = bench.run(self._trial(score.fault)._replace(watch=Watch.NOTHING))[0]
             if again.ending == Ending.PASSED:
                 self._isolate_further(again)
                 return False
@@ -223,10 +228,10 @@ class Subject:
             self._is_checked = False
         return self.is_sound(bench) and (score.outcome != verdicts.MISSED or self._is_repeatable)
 
-    def _run(self, bench: Bench, fault: Fault | None, watch: Watch = Watch.RESULTS) -> Outcome:
-        return bench.run(self._trial(fault, watch))[0] if self._clean else Outcome(Ending.SKIPPED)
+    def _run(self, bench: Bench, fault: Fault | None) -> Outcome:
+        return bench.run(self._trial(fault))[0] if self._clean else Outcome(Ending.SKIPPED)
 
-    def _trial(self, fault: Fault | None, watch: Watch) -> Trial:
+    def _trial(self, fault: Fault | None) -> Trial:
         clean, isolation = self._clean, self._isolation
         assert clean is not None
         assert isolation is not None
@@ -237,7 +242,7 @@ class Subject:
             megabytes=MEGABYTES_TO_SPARE + 2 * clean.megabytes,
         )
         case = self.case._replace(seconds=0.0)
-        return Trial([case], fault, watch, isolation, limits)
+        return Trial([case], fault, Watch.RESULTS, isolation, limits, doors=clean.doors)
 
     def _isolate_further(self, unexpected: Outcome) -> None:
         """Start afresh with less that is shared, if sharing can be the cause."""

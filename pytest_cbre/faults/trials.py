@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from enum import Enum, IntEnum
 from typing import NamedTuple, Protocol
 
+Door = tuple[str, int, str]  # a function that a test calls itself: its file, first line and name
+
 
 class Fault(NamedTuple):
     """One small change: the one with this number among those that the function allows."""
@@ -36,9 +38,8 @@ class Watch(IntEnum):
     """What is noted while a test runs."""
 
     NOTHING = 0
-    DOORS = 1  # as the next, but runs after the first see only the functions that it called
-    RESULTS = 2  # what the components hand to the test
-    LINES = 3  # and the lines of the components that run
+    RESULTS = 1  # what the components hand to the test
+    LINES = 2  # and the lines of the components that run
 
 
 class Ending(Enum):
@@ -80,6 +81,7 @@ class Trial(NamedTuple):
     isolation: Isolation
     limits: Limits
     again: Sequence[Fault] | None = None
+    doors: frozenset[Door] | None = None  # if they are known, the watch need not hear of every call
 
     @property
     def longest_seconds(self) -> float:
@@ -94,6 +96,7 @@ class Outcome(NamedTuple):
     digest: bytes | None = None  # of all that the components handed to the test, if that was seen
     raised: frozenset[str] = frozenset()  # the types of the exceptions that left the components
     lines: Mapping[str, frozenset[int]] = {}  # by file
+    doors: frozenset[Door] | None = None  # where lines were noted, and Python can make use of them
     cpu_seconds: float = 0.0
     wall_seconds: float = 0.0
     megabytes: int = 0  # the most that the process held

@@ -24,6 +24,7 @@ from typing import Any
 
 from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.components.numbering import NO_COMPONENT
+from pytest_cbre.faults.trials import Door
 from pytest_cbre.faults.watching.values import ValueReader
 
 PRODUCT, TESTS, OTHER = 1, 2, 3
@@ -65,7 +66,7 @@ class Boundary:
     def __init__(self, origins: Origins, *, lines: bool) -> None:
         self.raised: set[str] = set()
         self.lines: defaultdict[str, set[int]] = defaultdict(set)  # by file
-        self.doors: dict[int, CodeType] = {}  # the functions that the test called, by their id
+        self.doors: set[Door] = set()
         self._origins = origins
         self._notes_lines = lines
         self._line_tracers: dict[str, Tracer] = {}
@@ -114,7 +115,7 @@ class Boundary:
             frame.f_trace = None  # a generator keeps the one that it had before
             return None
         frame.f_trace_lines = self._notes_lines
-        self.doors[id(frame.f_code)] = frame.f_code
+        self.doors.add(door_of(frame.f_code))
         return self._tracer_at_the_boundary(frame.f_code, arguments_of(frame))
 
     def _line_tracer(self, file: str) -> Tracer:
@@ -186,6 +187,10 @@ class Boundary:
             self._whole = False
         else:
             (self._in_order if thread == self._thread else self._in_other_threads).append(digest)
+
+
+def door_of(code: CodeType) -> Door:
+    return code.co_filename, code.co_firstlineno, code.co_name
 
 
 def arguments_of(frame: FrameType) -> list[object]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import random
+import sys
 from collections.abc import Generator, Iterator
 from typing import Any
 
@@ -14,10 +15,12 @@ from pytest_cbre.faults.injection import FaultyCode, Injector
 from pytest_cbre.faults.processes.limits import Clocks, confine, cpu_limit, peak_megabytes
 from pytest_cbre.faults.trials import Case, Ending, Outcome, Trial, Watch
 from pytest_cbre.faults.watching.boundary import Boundary, Origins
-from pytest_cbre.faults.watching.doors import Doors, open_doors
 from pytest_cbre.session.identity import identity_of, repeated_test
 from pytest_cbre.session.seeding.endings import is_failed_check
 from pytest_cbre.session.statistical.hooks import PLUGIN_NAME
+
+if sys.version_info >= (3, 12):
+    from pytest_cbre.faults.watching.doors import Doors
 
 _WORST_FIRST = (Ending.ERROR, Ending.CHECK_FAILED, Ending.SKIPPED, Ending.PASSED)
 _SECONDS_OF_A_QUICK_TEST = 1.0  # beside a slower one, a new process costs little
@@ -40,9 +43,8 @@ class Execution:
         self._test_files = {str(item.path) for item in session.items}
         self._root = os.path.join(config.rootpath, "")
         self._origins = Origins(components, self._is_test_file)
-        self._boundary: Boundary | None = None  # of the last run
         self._doors: Doors | None = None
-        self._switch: Boundary | Doors | None = None  # what watches the run that is under way
+        self._watch: Boundary | Doors | None = None  # of the run that is under way
         self._endings: set[Ending] = set()
         self._failed_checks: set[str] = set()  # their exceptions' types
         self._wide_fixtures: list[tuple[pytest.FixtureDef[Any], Any]] = []
@@ -53,6 +55,8 @@ class Execution:
         confine(trial.limits, trial.longest_seconds)
         if trial.fault:
             self.injector.inject(FaultyCode(trial.fault))
+        if trial.watch and trial.doors is not None and sys.version_info >= (3, 12):
+            self._doors = Doors.open(trial.doors)
         following = [*(self.items[case.test] for case in trial.cases[1:]), keep]
         for case, next_node in zip(trial.cases, following, strict=True):
             item = self.items[case.test]
@@ -70,12 +74,8 @@ class Execution:
         if is_slow or clean.wide_fixtures:  # which are not made to be set up twice in one process
             return
         swapped = self.injector.swapper()
-        if trial.watch == Watch.DOORS and self._boundary:
-            self._doors = open_doors(self._boundary.doors.values())
-        for faulty in map(FaultyCode, trial.again or ()):
-            if self._doors:
-                self._doors.add(faulty.every_code)
-            with swapped(faulty):
+        for fault in trial.again or ():
+            with swapped(FaultyCode(fault)):
                 yield (outcome := self._outcome(trial, case, item, keep))
             if outcome.is_noticed(clean) or outcome.is_missed(clean):
                 break
@@ -101,15 +101,14 @@ class Execution:
         if statistical := self._config.pluginmanager.get_plugin(PLUGIN_NAME):
             statistical.replay(case.seed, case.draws)
         lines = trial.watch == Watch.LINES
-        self._boundary = boundary = Boundary(self._origins, lines=lines) if trial.watch else None
-        self._switch = boundary
+        self._watch = boundary = Boundary(self._origins, lines=lines) if trial.watch else None
         if boundary and self._doors:
-            self._doors.boundary, self._switch = boundary, self._doors
+            self._doors.boundary, self._watch = boundary, self._doors
         random.seed(0)  # or every fork would get other numbers, and so other results
         wall, cpu = Clocks.wall(), Clocks.cpu()
         with cpu_limit(trial.limits.for_case(case).cpu_seconds) as struck:
             self._protocol(item, next_node)
-        self._switch = None
+        self._watch = None
         endings = (ending for ending in _WORST_FIRST if ending in self._endings)
         outcome = Outcome(
             Ending.STOPPED if struck else next(endings, Ending.ERROR),
@@ -120,8 +119,11 @@ class Execution:
         )
         if boundary is None:
             return outcome
+        digest = boundary.digest()
+        has_doors = lines and digest is not None and sys.version_info >= (3, 12)
         return outcome._replace(
-            digest=boundary.digest(),
+            digest=digest,
+            doors=frozenset(boundary.doors) if has_doors else None,
             # A check in a callback fails through the product's frames, and is still the test's.
             raised=frozenset(boundary.raised - self._failed_checks),
             lines={file: frozenset(run) for file, run in boundary.lines.items()},
@@ -160,13 +162,13 @@ class Execution:
         return (yield from self._watched())
 
     def _watched(self) -> Generator[None]:
-        if (switch := self._switch) is None:
+        if (watch := self._watch) is None:
             return (yield)
-        switch.start()
+        watch.start()
         try:
             return (yield)
         finally:
-            switch.stop()
+            watch.stop()
 
     def pytest_fixture_setup(
         self, fixturedef: pytest.FixtureDef[Any], request: pytest.FixtureRequest

@@ -62,8 +62,11 @@ def doubtful():
     return re.compile("[[b]$")
 
 def maker():
-    exec("def made(a): return add(a, a)", globals(), made := {})
-    return made.popitem()[1]
+    code = compile("def made(a): return add(a, a)", f"<{os.getpid()}>", "exec")
+    exec(code, globals(), made := {})
+    [function] = made.values()
+    function(0)
+    return function
 
 def private(a):
     class Hidden:
