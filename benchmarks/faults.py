@@ -94,8 +94,14 @@ def speed(suite):
 def workers(suite):
     suite.pytest()
     options = (as_one_component(suite), f"--cbre-faults-budget={SAMPLE}", "-p", "xdist", "-n")
-    one, two = (seed_faults(suite, f"data-{n}", *options, n)[2] for n in "12")
-    print(f"  one worker {one:.1f} s, two {two:.1f} s: {two / one:.2f}")
+    whole, seeding = [], []
+    for count in "12":
+        # The second session reuses every verdict, and so does all but the seeding.
+        first, second = (seed_faults(suite, f"data-{count}", *options, count)[2] for _ in range(2))
+        whole.append(first)
+        seeding.append(first - second)
+    for name, (one, two) in {"seeding": seeding, "whole session": whole}.items():
+        print(f"  {name}: one worker {one:.1f} s, two {two:.1f} s: {two / one:.2f}")
 
 
 def mutmut(suite):

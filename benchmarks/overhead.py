@@ -60,6 +60,7 @@ class Variant(NamedTuple):
 VARIANTS = {
     "plain": Variant("Plain pytest, seconds"),
     "tracing": Variant("Tracing alone", _ALONE + "auto"),
+    "idle": Variant("The same with the tracer off", _ALONE + "auto --idle"),
     "later": Variant("`--cbre`", _CBRE),
     "first": Variant("`--cbre`, first run", f"{_CBRE} --cbre-data={FIRST_DATA}"),
     "slipcover": Variant("Slipcover", within="-m slipcover --source {source}"),
@@ -73,7 +74,7 @@ VARIANTS = {
     "again": Variant("Plain pytest again"),
 }
 _CHEAPEST_CORE = "sysmon" if sys.version_info >= (3, 12) else "ctrace"
-USUAL = ["tracing", "later", "first", "slipcover", _CHEAPEST_CORE, "testmon"]
+USUAL = ["tracing", "idle", "later", "first", "slipcover", _CHEAPEST_CORE, "testmon"]
 
 
 def tiny_calls(scratch):

@@ -17,6 +17,7 @@ from pytest_cbre.tracing.tracers.factory import create_tracer, numbering_of
 def pytest_addoption(parser):
     parser.addoption("--tracer")
     parser.addoption("--timing", action="store_true")
+    parser.addoption("--idle", action="store_true", help="do all but listen to calls")
     parser.addoption("--no-functions", action="store_true", help="trace components only")
     parser.addoption("--traces-to", help="a file for the traces, by test")
 
@@ -46,7 +47,8 @@ class TracingAlone:
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtestloop(self):
-        self.tracer.start()
+        if not self.option.idle:
+            self.tracer.start()
         self.children.start()
         try:
             return (yield)

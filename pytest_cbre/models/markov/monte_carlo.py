@@ -101,8 +101,8 @@ def _large_draws(chain: Chain, total: int, progress: Progress | None, at_mean: S
     steps, rng = chain.steps, np.random.default_rng(SEED)
     concentration = np.minimum(steps.concentration, LARGEST_CONCENTRATION)
     shapes = steps.probability * concentration[steps.sources]
-    # A step that was seen once has the shape 1 but for rounding, and that is the fastest to draw.
-    shapes[np.abs(shapes - 1) < 1e-9] = 1
+    # Most steps were seen once. Their shape is 1 but for rounding, and is far quicker to draw.
+    others = np.flatnonzero(np.abs(shapes - 1) > 1e-9)
     lengths = np.bincount(steps.sources)
     failure: Floats = np.empty(total)
     for done in range(total):
@@ -110,7 +110,8 @@ def _large_draws(chain: Chain, total: int, progress: Progress | None, at_mean: S
         if concentration.min() < 0.5:  # a whole row might underflow
             probability = draw_rows(steps, 1, rng)
         else:
-            probability = rng.standard_gamma(shapes)[None]
+            probability = rng.standard_exponential((1, len(shapes)))
+            probability[0, others] = rng.standard_gamma(shapes[others])
             probability /= np.repeat(steps.row_sums(probability), lengths, axis=1)
         found = _iterate_sparse(steps, reliability, probability)
         if found is None:

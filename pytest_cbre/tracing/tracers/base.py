@@ -101,9 +101,12 @@ class BaseTracer(ABC):
             for missed in filter(None, (old, new)):
                 missed.miss()
             return
-        # A short cut for when all is well: a server comes here twice a request.
-        if context is not None and counter.clock is None and self._is_undisturbed():
-            self._bind(context, old, new)
+        # A short cut for when all is well: a test comes here six times, and a request twice.
+        if counter.clock is None and self._is_undisturbed():
+            if context is None:
+                counter.buffer = new
+            else:
+                self._bind(context, old, new)
             return
         if old is not None and not self._has_watched(old):
             self._losses += 1
