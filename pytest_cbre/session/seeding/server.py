@@ -52,10 +52,12 @@ class _ForksTries:
     def _tear_down(self) -> None:
         raise NotImplementedError
 
-    def _try(self, trial: Trial, keep: pytest.Item | pytest.Collector | None) -> list[Outcome]:
+    def _prepare(self, trial: Trial) -> None:
         for fault in filter(None, [trial.fault, *(trial.again or ())]):
             prepare(fault)
-        self._execution.injector.freeze()
+
+    def _try(self, trial: Trial, keep: pytest.Item | pytest.Collector | None) -> list[Outcome]:
+        self._prepare(trial)
 
         def work(pipe: Pipe) -> None:
             known = cached_patterns() if trial.watch == Watch.LINES else None
@@ -153,6 +155,11 @@ class Server(_ForksTries):
             self._unshareable.add(fixtures)
         self._tear_down()  # two sets of fixtures may want the same port or database
         return self._try(trial, None)
+
+    def _prepare(self, trial: Trial) -> None:
+        super()._prepare(trial)
+        # So that no fork searches the new syntax trees. A keeper's fixtures must stay collectable.
+        self._execution.injector.freeze()
 
     def _ask_keeper(self, trial: Trial) -> list[Outcome] | None:
         self._keeper = self._keeper or Fork(partial(self._keep, self._execution), self._superior)
