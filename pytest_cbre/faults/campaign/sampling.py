@@ -22,6 +22,7 @@ from pytest_cbre.inputs.settings.budget import FaultsBudget
 ENOUGH_FOR_THE_SYSTEM = 200
 MOST_DRAWS = 1000  # of one test and subdomain: more would hardly move the limit
 _LEAST_FOR_A_COMPONENT = 20
+_MOST_PUT_OFF = 8  # they are still to be done when the time is up
 # The headline's part of the time, before and after it has enough.
 _HEADLINE_SHARES = (0.85, 0.25)
 
@@ -31,6 +32,18 @@ class Pick(NamedTuple):
 
     demand: Demand
     draw: Draw | None
+
+    @property
+    def case(self) -> tuple[str, Draw | None]:
+        return self.demand.test, self.draw
+
+
+class _Turn(NamedTuple):
+    """A pick, and the sample that it is for."""
+
+    pick: Pick
+    scope: str
+    is_leading: bool
 
 
 @dataclass
@@ -75,10 +88,24 @@ class Sampling:
         self._earlier = {(old.test, old.draw, old.scope, old.key): old for old in earlier}
         self._adding = adding  # whether reused verdicts come on top of a budget of tests
         self._lock = Lock()
+        self._under_way: set[tuple[str, Draw | None]] = set()
         self._seconds = {True: 0.0, False: 0.0}  # by whether they went to the headline
         self.scored = self.reused = self._scored_for_the_headline = 0
 
     def jobs(self, analysis: Analysis, budget: FaultsBudget, deadline: float) -> Iterator[Job]:
+        """One runner scores a test at a time, so a job for a test that is under way is put off."""
+        put_off: list[_Turn] = []
+        for turn in self._turns(analysis, budget, deadline):
+            put_off.append(turn)
+            while free := next((t for t in put_off if t.pick.case not in self._under_way), None):
+                put_off.remove(free)
+                self._under_way.add(free.pick.case)
+                yield partial(self._score, *free)
+            if len(put_off) > _MOST_PUT_OFF:
+                yield partial(self._score, *put_off.pop(0))
+        yield from (partial(self._score, *turn) for turn in put_off)
+
+    def _turns(self, analysis: Analysis, budget: FaultsBudget, deadline: float) -> Iterator[_Turn]:
         leading, others = self._queues(analysis, budget)
         while leading or others:
             share = _HEADLINE_SHARES[all(q.taken >= ENOUGH_FOR_THE_SYSTEM for q in leading)]
@@ -94,7 +121,7 @@ class Sampling:
             elif pick is None or Clocks.wall() > deadline:
                 queues.remove(queue)
             else:
-                yield partial(self._score, pick, queue.scope, is_leading)
+                yield _Turn(pick, queue.scope, is_leading)
 
     def _queues(self, analysis: Analysis, budget: FaultsBudget) -> tuple[list[Queue], list[Queue]]:
         """Those that the headline rests on, and the others."""
@@ -127,6 +154,7 @@ class Sampling:
         outcome, fault = workshop.subject(case).score(bench, scope)
         key, decided_by = workshop.keys.of(pick.demand), fault[:2] if fault else ()
         with self._lock:
+            self._under_way.discard(pick.case)
             self._seeding.verdicts.append(
                 Verdict(case.test, pick.draw, scope, outcome, key, *decided_by)
             )

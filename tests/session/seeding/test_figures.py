@@ -123,6 +123,17 @@ def test_verdicts_are_reused_until_their_test_or_functions_change(shop):
     assert runs_made(shop, "--cbre-faults")[1] == 16 + 4 * 6
 
 
+def test_two_workers_give_the_verdicts_of_one(shop):
+    found = []
+    for workers in "02":
+        options = ["--cbre-faults-budget=9", f"--cbre-data=data{workers}", "-n", workers]
+        shop.report(*options, plugins=["xdist"], fresh=True)
+        [run] = read_runs(shop.path / f"data{workers}")
+        found.append(sorted(run.faults.verdicts))
+    assert found[0] == found[1]
+    assert len(found[0]) == 9 + 9 + 4
+
+
 def test_appending_adds_to_the_sample_and_pays_for_the_second_look(shop):
     shop.report("--cbre-faults-budget=6", "test_a.py")
     faults = shop.report("--cbre-faults-budget=3", "--cbre-append", "test_a.py")["faults"]
