@@ -7,10 +7,11 @@ Code cannot change, so each piece of it, and each such table, is read only once.
 from __future__ import annotations
 
 from builtins import id, len, type  # so that a test that patches builtins does not reach us
-from hashlib import blake2b
 from itertools import chain
 from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any
+
+from pytest_cbre.evidence.fingerprints.syntax import digest
 
 _LEAST_IN_A_TABLE = 8
 _MOST_CODE_KEPT, _MOST_TABLES_KEPT = 5000, 100
@@ -29,7 +30,7 @@ class CodeNames:
         if (known := self._code.get(id(code))) is None:
             if len(self._code) >= _MOST_CODE_KEPT:
                 self._code.clear()
-            known = self._code[id(code)] = _digest(_content(code)), code
+            known = self._code[id(code)] = digest([ascii(_content(code))]), code
         return known[0] + function.__qualname__
 
     def of_table(self, pairs: list[tuple[Any, Any]]) -> str | None:
@@ -43,7 +44,7 @@ class CodeNames:
             if len(self._tables) >= _MOST_TABLES_KEPT:
                 self._tables.clear()
             names = sorted((key, self._name(value)) for key, value in pairs)
-            known = self._tables[ids] = _digest(names), pairs
+            known = self._tables[ids] = digest([ascii(names)]), pairs
         return known[0]
 
     def _name(self, function: FunctionType | BuiltinFunctionType) -> str:
@@ -70,7 +71,3 @@ def _content(value: Any) -> object:
     if kind is int:
         return hex(value)  # a long one has no repr
     return value if any(kind is plain for plain in (str, bytes, float, complex, bool)) else None
-
-
-def _digest(value: object) -> str:
-    return blake2b(ascii(value).encode(), digest_size=8).hexdigest()

@@ -10,7 +10,7 @@ from __future__ import annotations
 import sys
 from builtins import id
 from collections.abc import Collection, Sequence
-from types import CodeType
+from types import CodeType, FrameType
 
 from pytest_cbre.faults.trials import Door
 from pytest_cbre.faults.watching.boundary import Boundary, arguments_of, door_of
@@ -56,18 +56,17 @@ class Doors:
         self._given.clear()
 
     def _on_call(self, code: CodeType, offset: int) -> object:
-        if self._is_on and self.boundary.is_crossed_by(frame := sys._getframe(1)):
-            self._enter(code, id(frame), arguments_of(frame))
-        elif id(code) not in self._watched and door_of(code) not in self._known:
-            return sys.monitoring.DISABLE
-        return None
+        self._enter(code, sys._getframe(1))
+        is_door = id(code) in self._watched or door_of(code) in self._known
+        return None if is_door else sys.monitoring.DISABLE
 
     def _on_throw(self, code: CodeType, offset: int, error: BaseException) -> None:
-        if self._is_on and self.boundary.is_crossed_by(frame := sys._getframe(1)):
-            self._enter(code, id(frame), arguments_of(frame))
+        self._enter(code, sys._getframe(1))
 
-    def _enter(self, code: CodeType, frame: int, given: Sequence[object]) -> None:
-        self._given[frame] = given
+    def _enter(self, code: CodeType, frame: FrameType) -> None:
+        if not (self._is_on and self.boundary.is_crossed_by(frame)):
+            return
+        self._given[id(frame)] = arguments_of(frame)
         if id(code) not in self._watched:
             self._watched[id(code)] = code
             events = sys.monitoring.events

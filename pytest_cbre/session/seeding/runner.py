@@ -131,7 +131,6 @@ class RunnerSession:
         forks = self._launch.only_for is None and can_fork()
         self._pipe.send(forks)
         if forks:
-            execution.injector.freeze()
             Server(execution, self._pipe, self._temporary).serve()
         else:
             self._pipe.send(_alone(execution, self._pipe.receive()))

@@ -70,7 +70,7 @@ class MonitoringTracer(BaseTracer):
         return self._get_tool(self._tool) == _TOOL_NAME
 
     def _has_watched(self, buffer: OpenBuffer | None = None) -> bool:
-        return self._holds_id() and self._get_events(self._tool) == self._events
+        return self._is_undisturbed()
 
     def _is_undisturbed(self) -> bool:
         tool = self._tool
