@@ -57,7 +57,8 @@ class Fault(NamedTuple):
         return ".".join(self.function.partition(":")[0].split(".")[:2])
 
     def __str__(self):
-        return f"{Path(self.file).stem}-{self.edit.start}-{self.edit.kind}"
+        """Names its run in the cache. The two sums in ``a + b + c`` differ only in their end."""
+        return f"{Path(self.file).stem}-{self.edit.start}-{self.edit.end}-{self.edit.kind}"
 
 
 @dataclass
