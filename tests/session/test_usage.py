@@ -202,3 +202,28 @@ def test_untested_functions_come_first_and_then_those_whose_seeded_faults_are_mi
     till.write("test_more.py", "from shop import till\ndef test(): assert till.common(1) == 6")
     usage = till.report(PROFILE, "--cbre-faults")["usage"]
     assert [gap["function"] for gap in usage["unchecked_functions"]] == ["shop.till:rare"]
+
+
+@pytest.mark.parametrize("is_gated", [True, False])
+def test_use_refutes_the_bound_of_a_component_that_little_of_it_enters(till, is_gated):
+    till.write("shop/card.py", "def charge(bad=False):\n    if bad: raise ValueError")
+    till.write("shop/till.py", "from shop.card import charge\n" + TILL)
+    gate = "fail_under = 0.9" * is_gated
+    till.write(
+        "cbre.toml",
+        f'source = ["shop"]\n[components."shop.card"]\nevidence.demands = 100000\n{gate}',
+    )
+    record(till, {"pay()": 2000, "charge()": 20})
+    report = till.report(PROFILE, GATE)
+    assert (till.result.ret, "use refutes" in printed(till)) == (0, False)
+    record(till, {"charge(True)": 2})
+    assert binom.sf(1, 22, 1 - report["components"]["shop.card"]["lower"]) < 0.01
+    report = till.report(PROFILE, GATE)
+    assert (report["usage"]["refutes_bound"], till.result.ret) == (False, is_gated)
+    refuted = "use refutes the bound on shop.card (2 of 22 recorded demands failed)"
+    assert f"Real {refuted}" in printed(till)
+    assert (f"Gate FAILED: real {refuted}" in printed(till)) == is_gated
+
+    till.write("shop/card.py", "def charge(bad=False):\n    return None")
+    till.report(PROFILE, GATE)
+    assert (till.result.ret, "use refutes" in printed(till)) == (0, False)

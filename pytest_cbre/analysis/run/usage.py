@@ -6,6 +6,7 @@ Outcomes in use can therefore show that the tests' bound is too high, and never 
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,10 +16,13 @@ from pytest_cbre.analysis.run.pools.table import DemandTable
 from pytest_cbre.analysis.run.results.functions import COMPILED, OLD_FORMAT, FunctionResult
 from pytest_cbre.analysis.run.selection.live import Entry
 from pytest_cbre.analysis.run.suspects.ranking import IN_USE, Suspects, rank_suspects
+from pytest_cbre.analysis.run.trust.declared import results_by_component
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.records import Demand, Run
 from pytest_cbre.models.bounds.binomial import upper_limit
+from pytest_cbre.models.bounds.comparison import Tally
 from pytest_cbre.quick_dataclass import dataclass
+from pytest_cbre.text import listing
 
 
 class Seen(NamedTuple):
@@ -93,20 +97,60 @@ def with_usage(
     assessment: Assessment, recordings: Sequence[Run], tested: Run, missed: Mapping[str, int]
 ) -> Assessment:
     """``missed`` counts, by function, the seeded faults that a test missed."""
-    usage, gate = _usage(assessment, recordings, tested, missed), assessment.gate
-    if gate and (seen := usage.refuted_by):
-        obstacle = (
-            f"real use refutes the bound ({seen.failed:,} of {seen.demands:,} recorded demands "
-            "failed)"
-        )
-        gate = replace(gate, passed=False, obstacles=[obstacle, *gate.obstacles])
-    return replace(assessment, usage=usage, gate=gate)
+    differences = {run.id: _Difference(run, tested) for run in recordings}
+    usage, gate = _usage(assessment, recordings, differences, tested, missed), assessment.gate
+    # Once the system's bound is refuted, to list the components on the way would add nothing.
+    refuted = {} if usage.refuted_by else _refuted_components(assessment, recordings, differences)
+    obstacles = [
+        f"real use refutes the bound on {name} ({_failed(tally)})"
+        for name, tally in refuted.items()
+        if gate and name in gate.components
+    ]
+    if seen := usage.refuted_by:
+        obstacles.append(f"real use refutes the bound ({_failed(seen[:2])})")
+    if gate and obstacles:
+        gate = replace(gate, passed=False, obstacles=[*obstacles, *gate.obstacles])
+    warnings = list(assessment.warnings)
+    if refuted:
+        named = listing((f"{name} ({_failed(tally)})" for name, tally in refuted.items()), 3)
+        warnings.append(f"Real use refutes the bound on {named}, so do not rely on it.")
+    return replace(assessment, usage=usage, gate=gate, warnings=warnings)
+
+
+def _failed(tally: tuple[float, float]) -> str:
+    demands, failed = tally
+    return f"{failed:,.0f} of {demands:,.0f} recorded demands failed"
+
+
+def _refuted_components(
+    assessment: Assessment, recordings: Sequence[Run], differences: Mapping[str, _Difference]
+) -> dict[str, Tally]:
+    """A component that little use enters can fail often, and leave the system's bound standing."""
+    by_age: defaultdict[bool, list[Entry]] = defaultdict(list)
+    for run in recordings:
+        judged = (Entry(demand, run) for demand in run.demands if demand.failed_in_use is not None)
+        by_age[differences[run.id].anything] += judged
+    samples = [entries for entries in by_age.values() if _failures(entries)]
+    names = sorted({name for run in recordings for name in run.components})
+    risk, refuted = (1 - assessment.confidence) / max(len(samples), 1), {}
+    for entries in samples:
+        standing = [bool(d.failed_in_use) and differences[run.id].spares(d) for d, run in entries]
+        table = DemandTable(entries, names)
+        tallies = results_by_component(table, table.by_row(standing, bool))
+        for name, tally in zip(names, tallies, strict=True):
+            result = assessment.components.get(name)
+            if result and tally.least_pfd(risk) > 1 - result.lower:
+                refuted[name] = tally
+    return refuted
 
 
 def _usage(
-    assessment: Assessment, recordings: Sequence[Run], tested: Run, missed: Mapping[str, int]
+    assessment: Assessment,
+    recordings: Sequence[Run],
+    differences: Mapping[str, _Difference],
+    tested: Run,
+    missed: Mapping[str, int],
 ) -> Usage:
-    differences = {run.id: _Difference(run, tested) for run in recordings}
     rows = [Entry(demand, run) for run in recordings for demand in run.demands]
     entries = [entry for entry in rows if entry.demand.outcome != records.DROPPED]
     same = [entry for entry in entries if not differences[entry.run.id].anything]

@@ -10,6 +10,7 @@ from pytest_cbre.analysis.run.selection.live import Entry
 from pytest_cbre.evidence import records
 from pytest_cbre.inputs.settings.values import Settings
 from pytest_cbre.models.bounds.comparison import Tally, chance_of_worse
+from pytest_cbre.models.numerics.sparse import Bools, add_up
 
 
 def without_contradicted(
@@ -22,8 +23,9 @@ def without_contradicted(
     warnings: dict[str, str] = {}
     for kind, unit in ((records.TEST, "tests"), (records.DRAWN, "draws")):
         table = DemandTable([entry for entry in live if entry.demand.kind == kind], names)
+        own_results = results_by_component(table, table.failed)
         for name, evidence in declared.items():
-            own = _own_results(table, names.index(name))
+            own = own_results[names.index(name)]
             claimed = Tally(*map(sum, zip(*evidence.values(), strict=True)))
             # The tests may all lie in the subdomain that was declared to be the worst.
             worst = max(failures / (demands or 1) for demands, failures in evidence.values())
@@ -41,10 +43,9 @@ def without_contradicted(
     return replace(settings, components=components), list(warnings.values())
 
 
-def _own_results(table: DemandTable, component: int) -> Tally:
+def results_by_component(table: DemandTable, failed: Bools) -> list[Tally]:
     """A wrong result may come from anywhere on its path. An exception shows where it arose."""
-    possible = table.failed & ((table.raised_in < 0) | (table.raised_in == component))
-    demands = table.entered.column_sums(table.repeats)[component]
-    return Tally(
-        float(demands), float(table.entered.column_sums(table.repeats * possible)[component])
-    )
+    failures, raised = table.repeats * failed, table.raised_in >= 0
+    own = table.entered.column_sums(failures * ~raised)
+    own = own + add_up(table.raised_in[raised], failures[raised], len(table.names))
+    return list(map(Tally, table.entered.column_sums(table.repeats).tolist(), own.tolist()))
