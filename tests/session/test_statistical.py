@@ -92,6 +92,12 @@ def test_draws_without_randomness_are_one_demand_a_subdomain(suite):
     assert "neither cbre_demand.rng nor" in report["warnings"][0]
 
 
+@pytest.mark.parametrize(("seed", "total"), [("42", 1), ("cbre_demand.seed", 30)])
+def test_draws_whose_generator_gets_a_fixed_seed_count_once(suite, seed, total):
+    statistical(suite, "demands=30", f"cbre_demand.rng.seed({seed}); a.call()")
+    assert suite.report()["demands"]["total"] == total
+
+
 def test_skipped_and_empty_draws_are_no_demands_and_fixtures_are_in_no_trace(suite):
     body = "cbre_demand.rng; [a.call, pytest.skip, int, pytest.xfail][cbre_demand.index % 4]()"
     statistical(suite, "demands=40", body, "@pytest.fixture(autouse=True)\ndef set_up(): b.call()")

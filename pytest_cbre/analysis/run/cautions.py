@@ -32,8 +32,9 @@ def cautions(
     constant = {d.test for d, _ in selection.live if d.seed is None and d.indices}
     if constant:
         yield (
-            "Draws that use neither cbre_demand.rng nor cbre_demand.seed are all alike, and count "
-            f"as one demand a subdomain: {listing(sorted(constant), 3)}."
+            "Draws that use neither cbre_demand.rng nor cbre_demand.seed, or give rng a seed of "
+            "their own, are all alike, and count as one demand a subdomain: "
+            f"{listing(sorted(constant), 3)}."
         )
     if bounds.refusal:
         yield f"{bounds.refusal}, so the headline is the classical bound."

@@ -7,7 +7,7 @@ import re
 from array import array
 from collections import defaultdict
 from hashlib import blake2b
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
@@ -39,7 +39,7 @@ class StatisticalDemand:
         """A generator of this demand's own."""
         draw = self._present()
         if draw.rng is None:
-            draw.rng = random.Random(self.seed)
+            draw.rng = _Generator(self.seed)
         return draw.rng
 
     @property
@@ -73,6 +73,18 @@ class StatisticalDemand:
         return self._draw
 
 
+class _Generator(random.Random):
+    """Knows whether the test has given it a seed that is not the demand's."""
+
+    _own: object = None
+    is_fixed = False
+
+    def seed(self, a: Any = None, version: int = 2) -> None:
+        super().seed(a, version)
+        self._own = a if self._own is None else self._own
+        self.is_fixed = a is not None and a != self._own
+
+
 class Draw:
     """The demand that is running, and whether the test has asked it for randomness."""
 
@@ -82,7 +94,7 @@ class Draw:
         self.stream = stream
         self.index = index
         self.subdomain = subdomain
-        self.rng: random.Random | None = None
+        self.rng: _Generator | None = None
         self.random = False
 
 
@@ -146,6 +158,8 @@ class DrawSeries:
 
     def _store(self, outcome: str, site: FailureSite) -> None:
         draw, trace = self._draw, self._span.trace()
+        if draw.rng and draw.rng.is_fixed:
+            draw.random = False
         if outcome == records.PASSED and not trace.steps:
             outcome = records.EMPTY
         if self._span.calls and draw.random and trace.steps:
