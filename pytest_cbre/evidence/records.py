@@ -192,6 +192,7 @@ class Run:
     ran_stale: list[str] = field(default_factory=list)  # files whose differing, installed copy ran
     source_files: dict[str, str] = field(default_factory=dict)  # each with a hash of its code
     suite_files: dict[str, str] = field(default_factory=dict)
+    without_asserts: bool = False  # Python ran with -O
     faults: Seeding | None = None
     faults_asked: bool = False  # by --cbre-faults or its key, and not just for a gate on a change
     demands: list[Demand] = field(default_factory=list)

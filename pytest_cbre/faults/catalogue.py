@@ -13,10 +13,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from enum import Enum
 from functools import cached_property
 from typing import Any
 
 from pytest_cbre.components.outline import Function, definitions, parse, read_source
+from pytest_cbre.faults.nudge import nudged
 
 _SPELLING: dict[type, str] = {
     ast.Eq: "==",
@@ -55,6 +57,14 @@ _PASSED_OVER_FIELDS = frozenset({"annotation", "returns", "pattern", "type_param
 _LOGGERS = frozenset({"log", "logger", "logging"})
 
 
+class Kind(Enum):
+    """The sorts of fault, in the order in which a test meets them."""
+
+    SMALL = "a slip in the code"
+    NUDGE = "a wrong value of the right type, for code with no place for a slip"
+    BLUNT = "a function that does nothing"
+
+
 @dataclass(frozen=True, eq=False)
 class Site:
     """One possible fault: a field of a node, and what it would hold instead."""
@@ -62,7 +72,7 @@ class Site:
     line: int
     statement: range  # the lines of which one must run for the fault to be reached
     change: str  # in words
-    blunt: bool  # the whole function does nothing
+    kind: Kind
     definition: Function  # the outermost function around it
     node: ast.AST
     field: str
@@ -92,7 +102,8 @@ class SourceFile:
         """A fault's number is its place here, so it lasts as long as the function is unchanged."""
         if qualname not in self._sites:
             functions = [node for node in self._named[qualname] if isinstance(node, Function)]
-            self._sites[qualname] = [site for node in functions for site in _Finder(node).sites]
+            sites = (site for node in functions for site in _Finder(node).sites)
+            self._sites[qualname] = sorted(sites, key=lambda site: site.kind == Kind.NUDGE)
         return self._sites[qualname]
 
     def classes_around(self, qualname: str, function: Function) -> list[ast.ClassDef]:
@@ -149,6 +160,10 @@ class _Finder:
                 suffix = "=" * isinstance(node, ast.AugAssign)
                 words = f"`{_SPELLING[type(node.op)]}{suffix}` made `{_SPELLING[other]}{suffix}`"
                 self._add(node, words, node, "op", other)
+            if isinstance(node, ast.BinOp | ast.AugAssign) and type(node.op) not in _SPELLING:
+                self._nudge(node, "left" if isinstance(node, ast.BinOp) else "value", "an operand")
+        elif isinstance(node, ast.Return):
+            self._nudge(node, "value", "the result")
         elif isinstance(node, ast.Constant):
             self._other_constant(node)
         elif isinstance(node, ast.Expr) and (name := _called(value := node.value)) is not None:
@@ -161,8 +176,13 @@ class _Finder:
             lines = _lines_of(working)
             stop = ast.copy_location(ast.Return(None), working[0])
             who = "the function" if function is self._definition else f"`{function.name}`"
-            site = function.lineno, lines, f"{who} made to do nothing", True, self._definition
+            site = function.lineno, lines, f"{who} made to do nothing", Kind.BLUNT, self._definition
             self.sites.append(Site(*site, function, "body", lambda: [stop, *body]))
+
+    def _nudge(self, node: ast.expr | ast.stmt, field: str, what: str) -> None:
+        if (value := getattr(node, field)) is not None and not isinstance(value, ast.Constant):
+            self._add(node, f"{what} made a little wrong", node, field, lambda: _nudged(value))
+            self.sites[-1] = replace(self.sites[-1], kind=Kind.NUDGE)
 
     def _other_comparisons(self, node: ast.Compare, place: int) -> None:
         operators = node.ops
@@ -195,7 +215,7 @@ class _Finder:
     ) -> None:
         # The compiler folds constants, so that a line within a statement may never show as run.
         lines = range(min(self._first_line, place.lineno), (place.end_lineno or 0) + 1)
-        site = Site(place.lineno, lines, words, False, self._definition, node, field, faulty)
+        site = Site(place.lineno, lines, words, Kind.SMALL, self._definition, node, field, faulty)
         self.sites.append(site)
 
 
@@ -243,6 +263,17 @@ def _called(value: ast.expr) -> str | None:
 def _never(expression: ast.expr) -> ast.expr:
     false = ast.copy_location(ast.Constant(False), expression)
     return ast.copy_location(ast.BoolOp(ast.And(), [false, expression]), expression)
+
+
+def _nudged(expression: ast.expr) -> ast.expr:
+    """The import is an expression, so that the function needs no new variable."""
+    text = f"__import__({nudged.__module__!r}, fromlist=['']).{nudged.__name__}()"
+    call = ast.parse(text, mode="eval").body
+    assert isinstance(call, ast.Call)
+    for node in ast.walk(call):
+        ast.copy_location(node, expression)
+    call.args = [expression]
+    return call
 
 
 def alone_in_its_classes(function: Function, classes: list[ast.ClassDef]) -> ast.stmt:

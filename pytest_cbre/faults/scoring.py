@@ -22,6 +22,7 @@ from threading import RLock
 from typing import NamedTuple
 
 from pytest_cbre.evidence import verdicts
+from pytest_cbre.faults.catalogue import Kind
 from pytest_cbre.faults.library import FaultLibrary
 from pytest_cbre.faults.trials import (
     Bench,
@@ -35,8 +36,9 @@ from pytest_cbre.faults.trials import (
     Watch,
 )
 
-SMALL_FAULTS, BLUNT_FAULTS = 20, 10
+MOST_FAULTS = {Kind.SMALL: 20, Kind.NUDGE: 10, Kind.BLUNT: 10}
 MEGABYTES_TO_SPARE = 1024
+_SECONDS_OF_QUICK_FIXTURES = 1.0  # slower ones would eat the budget if set up for each verdict
 
 
 class Score(NamedTuple):
@@ -49,8 +51,15 @@ class Score(NamedTuple):
 class Subject:
     """One test or draw, with all that has been learnt of it, so that no run is made twice."""
 
-    def __init__(self, case: Case, library: FaultLibrary, seconds_to_set_up: float) -> None:
+    def __init__(
+        self,
+        case: Case,
+        library: FaultLibrary,
+        seconds_to_set_up: float,
+        in_wide_fixtures: Collection[str],
+    ) -> None:
         self.case = case
+        self._in_wide_fixtures = in_wide_fixtures  # the functions that ran there in the session
         self._library = library
         self._first_limits = Limits(seconds_to_set_up)
         self._lock = RLock()
@@ -158,10 +167,8 @@ class Subject:
         )
 
     def _first_verdict(self, bench: Bench, scope: str, but: Collection[int]) -> Score:
-        for blunt, most in ((False, SMALL_FAULTS), (True, BLUNT_FAULTS)):
-            faults = [
-                fault for fault in self._chosen(scope, blunt, most) if fault.number not in but
-            ]
+        for kind in Kind:
+            faults = [fault for fault in self._chosen(scope, kind) if fault.number not in but]
             for place, fault in enumerate(faults):
                 if fault not in self._tried and fault not in self._screened:
                     self._screen(bench, faults[place:])
@@ -171,13 +178,16 @@ class Subject:
                     continue
                 was_checked = self._is_checked
                 if found := self._verdict(self.under(bench, fault)):
+                    if (expected, found) == (verdicts.MISSED, verdicts.NOTICED):
+                        # It checks only when it comes first, which in a session few tests do.
+                        return Score(verdicts.UNRELIABLE)
                     if found == expected:  # it has been seen twice, with a clean run between
                         self._confirmed.add(fault)
                         self._is_checked = was_checked
                     return Score(found, fault)
         return Score(verdicts.NO_EFFECT)
 
-    def _chosen(self, scope: str, blunt: bool, most: int) -> list[Fault]:
+    def _chosen(self, scope: str, kind: Kind) -> list[Fault]:
         """Code that only fills a cache comes last: in a session, most tests never run it."""
         assert self._clean is not None
         library, lasting, every = self._library, self._lasting_lines, self._clean.lines
@@ -185,12 +195,12 @@ class Subject:
             fault
             for is_lasting in (True, False)
             for fault in self._faults
-            if library.site(fault).blunt == blunt
+            if library.site(fault).kind == kind
             and library.is_within(fault, scope)
             and library.is_felt(fault, lasting) == is_lasting
             and library.is_felt(fault, every)
         )
-        return list(islice(wanted, most))
+        return list(islice(wanted, MOST_FAULTS[kind]))
 
     def _screen(self, bench: Bench, faults: Sequence[Fault]) -> None:
         unknown = (f for f in faults if f not in self._tried and f not in self._screened)
@@ -217,16 +227,32 @@ class Subject:
         return verdicts.MISSED if self._is_repeatable and outcome.is_missed(self._clean) else None
 
     def _stands(self, bench: Bench, score: Score) -> bool:
-        if score.outcome == verdicts.NOTICED and score.fault not in self._confirmed:
-            # A flaky test fails now and then whatever the fault, but seldom twice in a row.
+        if score.outcome == verdicts.NOTICED:
             assert score.fault is not None
-            again = bench.run(self._trial(score.fault)._replace(watch=Watch.NOTHING))[0]
-            if again.ending == Ending.PASSED:
-                self._isolate_further(again)
+            if not self._fails_again(bench, score.fault):
                 return False
-            self._confirmed.add(score.fault)
-            self._is_checked = False
         return self.is_sound(bench) and (score.outcome != verdicts.MISSED or self._is_repeatable)
+
+    def _fails_again(self, bench: Bench, fault: Fault) -> bool:
+        """A flaky test fails now and then whatever the fault, but seldom twice in a row.
+
+        And a shared fixture was set up without the fault. If it worked out the expected values by
+        the faulty function, a real bug would have changed them too.
+        """
+        clean = self._clean
+        assert clean is not None
+        trial = self._trial(fault)._replace(watch=Watch.NOTHING)
+        is_quick = clean.shared_fixtures and clean.set_up_seconds < _SECONDS_OF_QUICK_FIXTURES
+        if is_quick and fault.function in self._in_wide_fixtures:
+            trial = trial._replace(isolation=Isolation.IMPORTS, limits=self._first_limits)
+        elif fault in self._confirmed:
+            return True
+        if (again := bench.run(trial)[0]).ending == Ending.PASSED:
+            self._isolate_further(again._replace(shared_fixtures=clean.shared_fixtures))
+            return False
+        self._confirmed.add(fault)
+        self._is_checked = False
+        return True
 
     def _run(self, bench: Bench, fault: Fault | None) -> Outcome:
         return bench.run(self._trial(fault))[0] if self._clean else Outcome(Ending.SKIPPED)

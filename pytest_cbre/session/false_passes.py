@@ -69,7 +69,7 @@ class FalsePasses:
                 f"{counted(len(tests), 'test')} {sign}. pytest only warns of that, so it counts as "
                 f"no failure: {listing(sorted(tests), 2)}."
             )
-        if sys.flags.optimize:
+        if self._run.without_asserts:
             self._run.warnings.append(
                 "Python ran with -O, which drops every assert that pytest does not rewrite, so "
                 "tests may have passed without checking anything."

@@ -27,6 +27,14 @@ FILES = {
         def pytest_generate_tests(metafunc): print('hook')
     """,
     "tests/plugin.py": "import pytest\n@pytest.fixture\ndef clock(): return 'plugged'",
+    "tests/support/far.py": "def reach(): return 'off the path'",
+    "tools/far.py": "def reach(): return 'namesake'",
+    "build/lib/far.py": "def reach(): return 'generated'",
+    "env/pyvenv.cfg": "",
+    "env/far.py": "def reach(): return 'installed'",
+    "tools/helpers.py": "def check(): return 'hidden by a nearer one'",
+    "tools/json.py": "def loads(): return 'standard'",
+    "tools/given.py": "import pytest\n@pytest.fixture\ndef always(): return 'by option'",
     "tests/stars.py": "def shine(): return 'starred'",
     "tests/kit/__init__.py": "from .deep import inner",
     "tests/kit/deep.py": "def inner(): return 'reexported'",
@@ -43,13 +51,13 @@ FILES = {
         '''
         >>> print('example')
         '''
-        import pytest, shop, helpers
+        import pytest, shop, helpers, far, json
         from helpers import check
         from kit import inner
         from stars import *
         CASES = ['constant']
         @pytest.mark.parametrize("case", CASES)
-        def test_cases(case): assert shop.total() == 'own'
+        def test_cases(case): assert shop.total() == 'own' and far.reach() and json.loads()
         def test_fixture(basket): assert check() and inner()
         @pytest.mark.usefixtures("clock")
         def test_module():
@@ -74,7 +82,9 @@ def fingerprints(root, old="", new="", cache=None):
     for name, text in FILES.items():
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         (root / name).write_text(dedent(text).replace(old, new))
-    code = SuiteCode(root, {str(root / "shop.py")}, cache=cache)
+    code = SuiteCode(
+        root, {str(root / "shop.py")}, cache=cache, plugins=["given"], fixtures=["always"]
+    )
     found = {key: code.fingerprint(f"tests/test_it.py::{name}") for key, name in TESTS.items()}
     return found, code.cache
 
@@ -98,6 +108,13 @@ def fingerprints(root, old="", new="", cache=None):
         "example": "doctest",
         "autouse": " ".join(TESTS),
         "hook": " ".join(TESTS),
+        "off the path": "cases",
+        "namesake": "cases",
+        "by option": " ".join(TESTS),
+        "generated": "",
+        "installed": "",
+        "hidden by a nearer one": "",
+        "standard": "",
         "product": "",
         "idle": "",
         "unused": "",

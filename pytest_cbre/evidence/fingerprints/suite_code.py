@@ -1,10 +1,10 @@
 """The fingerprint of each test's own code, read from the source without running it.
 
 It covers the test's function, its class, and whatever those reach by name: constants, helpers and
-fixtures in the test's module, in the conftest files above it, and in the project's other modules
-that belong to no component. Names are matched generously, since a needless match only retires a
-result that could have stayed. Nothing depends on what a session happened to collect or set up, so
-every shard and worker gets the same answer, and a test that was not run has one too.
+fixtures in the test's module, in the conftest files above it, in the project's plugins, and in its
+other modules that belong to no component. Names are matched generously, since a needless match only
+retires a result that could have stayed. Nothing depends on what a session happened to collect or
+set up, so every shard and worker gets the same answer, and a test that was not run has one too.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from pathlib import Path
 
 from pytest_cbre.components.locations import own_path
 from pytest_cbre.components.outline import read_source
+from pytest_cbre.evidence.fingerprints.helper_files import HelperFiles
 from pytest_cbre.evidence.fingerprints.project import collector_paused
 from pytest_cbre.evidence.fingerprints.suite_facts import (
     ALWAYS,
@@ -45,23 +46,25 @@ class SuiteCode:
         import_folders: Sequence[Path] = (),
         cache: Mapping[str, str] | None = None,
         arguments: Sequence[Path] = (),
+        *,
+        plugins: Sequence[str] = (),
+        fixtures: Sequence[str] = (),
     ) -> None:
+        """``plugins`` are modules, and ``fixtures`` names, that apply to every test."""
         self._root = Path(os.path.abspath(root))
-        self._product_files = product_files
-        self._import_folders = list(import_folders)
+        self._helpers = HelperFiles(self._root, product_files, import_folders)
+        self._plugins, self._fixtures = plugins, fixtures
         self._outside = [path for path in arguments if not path.is_relative_to(self._root)]
         self.outside_files: dict[str, str] = {}  # by the name that node ids give each
         self._earlier = cache or {}
         self.cache: dict[str, str] = {}  # to give to the next session
         self._hasher = SyntaxHasher()
         self._facts: dict[str, SuiteFacts] = {}
-        self._modules: dict[tuple[str, str], str | None] = {}
         self._links: dict[Name, list[Name]] = {}
         self._surroundings: dict[str, tuple[list[str], set[Name], str]] = {}
         self._fingerprints: dict[str, str | None] = {}
         self._without_methods: dict[tuple[str, ...], tuple[set[Name], str]] = {}
         self._located = functools.cache(self._locate)
-        self._folders_up_from = functools.cache(self._find_folders_up_from)
 
     def read(self, tests: Iterable[str]) -> None:
         """Fix these tests' fingerprints, so that an edit while they run is not taken for theirs."""
@@ -113,8 +116,8 @@ class SuiteCode:
             path = unread.pop()
             imports += self._facts_of(path).imports
             for _, origin, member in self._facts_of(path).imports:
-                found = {self._module(path, origin), *self._whole_modules(path, origin, member)}
-                new = [module for module in found if module and module not in files]
+                found = {*self._modules(path, origin), *self._whole_modules(path, origin, member)}
+                new = [module for module in found if module not in files]
                 files |= dict.fromkeys(new)
                 unread += new
         waiting, reached = [(path, OUTSIDE_TESTS) for path in files], set()
@@ -162,13 +165,13 @@ class SuiteCode:
     def _surroundings_of(self, path: str) -> tuple[list[str], set[Name], str]:
         """The files that give a module its fixtures, what all of its tests use, and its hash."""
         if path not in self._surroundings:
-            folders = self._folders_up_from(os.path.dirname(path))
+            folders = self._helpers.folders_above(path)
             conftests = (os.path.join(folder, "conftest.py") for folder in folders)
             providers = list(dict.fromkeys([path, *filter(os.path.isfile, conftests)]))
             for provider in providers:  # grows on the way
-                plugins = (self._module(provider, m) for m in self._facts_of(provider).plugins)
-                providers += [plugin for plugin in plugins if plugin and plugin not in providers]
-            starts = [(provider, ALWAYS) for provider in providers]
+                plugins = self._modules(provider, *self._facts_of(provider).plugins, *self._plugins)
+                providers += [plugin for plugin in plugins if plugin not in providers]
+            starts = [(file, name) for file in providers for name in (ALWAYS, *self._fixtures)]
             common = self._reached(starts, providers, set(), None)
             self._surroundings[path] = providers, common, self._hash(common)
         return self._surroundings[path]
@@ -212,8 +215,8 @@ class SuiteCode:
             used = [word for word in piece.names if self._binds(path, word)]
             yield from ((path, word) for word in used)
             for origin, member in piece.imports:
-                if member and (module := self._module(path, origin)):
-                    yield module, member
+                if member:
+                    yield from ((module, member) for module in self._modules(path, origin))
             # Of a module that is imported whole, a piece uses the attributes that it mentions.
             bindings = (binding for word in used for binding in facts.pieces.get(word, ()))
             for origin, member in (row for each in (piece, *bindings) for row in each.imports):
@@ -221,10 +224,14 @@ class SuiteCode:
                     yield module, ALWAYS
                     yield from ((module, w) for w in piece.names if self._binds(module, w))
 
-    def _whole_modules(self, path: str, origin: str, member: str) -> Iterator[str]:
+    def _whole_modules(self, path: str, origin: str, member: str) -> list[str]:
         dotted = origin + ("" if origin.endswith(".") or not member else ".") + member
         names = [dotted] if member else [dotted, dotted.partition(".")[0]]
-        return filter(None, (self._module(path, name) for name in names))
+        return self._modules(path, *names)
+
+    def _modules(self, importer: str, *names: str) -> list[str]:
+        files = (file for name in names for file in self._helpers.of_import(importer, name))
+        return list(dict.fromkeys(files))
 
     def _binds(self, path: str, name: str) -> bool:
         facts = self._facts_of(path)
@@ -234,31 +241,9 @@ class SuiteCode:
         """The modules from which star imports, however many in a row, bring a name."""
         chain = [path]
         for importer in chain:  # grows on the way
-            modules = (self._module(importer, m) for m in self._facts_of(importer).starred)
-            chain += [module for module in modules if module and module not in chain]
+            modules = self._modules(importer, *self._facts_of(importer).starred)
+            chain += [module for module in modules if module not in chain]
         return [module for module in chain[1:] if name in self._facts_of(module).pieces]
-
-    def _module(self, importer: str, dotted: str) -> str | None:
-        """The file of an imported module, if it is the project's and lies in no component."""
-        key = os.path.dirname(importer), dotted
-        if key not in self._modules:
-            name = dotted.lstrip(".")
-            if level := len(dotted) - len(name):
-                folders = list(Path(importer).parents)[level - 1 : level]
-            else:
-                folders = self._folders_up_from(os.path.dirname(importer)) + self._import_folders
-            stems = (os.path.join(folder, *filter(None, name.split("."))) for folder in folders)
-            files = (stem + end for stem in stems for end in (f"{os.sep}__init__.py", ".py"))
-            found = next(filter(os.path.isfile, files), None)
-            self._modules[key] = None if found in self._product_files else found
-        return self._modules[key]
-
-    def _find_folders_up_from(self, start: str) -> list[Path]:
-        nearest, others = Path(start), Path(start).parents
-        beyond = set(self._root.parents)
-        # The first folder that the file shares with the rootdir is the last to look in.
-        shared = next((f for f in (nearest, *others) if f == self._root or f in beyond), nearest)
-        return [nearest, *(folder for folder in others if folder.is_relative_to(shared))]
 
     def _pieces(self, name: Name) -> Sequence[Piece]:
         return self._facts_of(name[0]).pieces.get(name[1], ())

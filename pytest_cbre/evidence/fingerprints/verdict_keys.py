@@ -9,7 +9,7 @@ from pytest_cbre.evidence import records
 from pytest_cbre.evidence.fingerprints.syntax import digest
 from pytest_cbre.evidence.records import Demand, Run
 
-_METHOD = "1"  # raise it whenever the same test on the same code could get another verdict
+_METHOD = "2"  # raise it whenever the same test on the same code could get another verdict
 
 
 class VerdictKeys:
@@ -50,7 +50,8 @@ class VerdictKeys:
     @cached_property
     def _common(self) -> str:
         data = map(" ".join, sorted((self._run.depends_on or {}).items()))
-        return digest([_METHOD, self._run.fingerprints.unplaced, *data])
+        method = _METHOD + " -O" * self._run.without_asserts
+        return digest([method, self._run.fingerprints.unplaced, *data])
 
     @cached_property
     def _described(self) -> list[str]:

@@ -13,6 +13,7 @@ from pytest_cbre.evidence.verdicts import Draw, Seeding
 from pytest_cbre.faults.campaign.every_test import first_to_fail
 from pytest_cbre.faults.campaign.misses import concluded
 from pytest_cbre.faults.campaign.workshop import Job, Workshop
+from pytest_cbre.faults.catalogue import Kind
 from pytest_cbre.faults.scoring import Subject
 from pytest_cbre.faults.trials import Bench, Ending, Fault
 
@@ -65,6 +66,9 @@ class Sweep:
         fates = []
         catchers: list[str] = []  # a test that caught one fault here is likely to catch the next
         for fault in workshop.library.all_of(function):
+            # A nudge leaves most objects as they are, and would pass for a survivor.
+            if workshop.library.site(fault).kind == Kind.NUDGE:
+                continue
             subjects = reaching.get(fault.number)
             fates.append(
                 self._fate(bench, fault, subjects, catchers) if subjects else verdicts.NOT_REACHED

@@ -54,7 +54,8 @@ class Workshop:
         return Case(demand.test, seconds, seed, tuple(draw[1:] for draw in draws))
 
     def subject(self, case: Case) -> Subject:
-        return self._subjects.setdefault(case, Subject(case, self.library, self.seconds_to_set_up))
+        new = Subject(case, self.library, self.seconds_to_set_up, self.run.shared_functions)
+        return self._subjects.setdefault(case, new)
 
     def miss(self, test: str, draw: Draw | None, fault: Fault) -> Miss:
         site = self.library.site(fault)

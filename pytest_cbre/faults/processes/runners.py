@@ -54,10 +54,12 @@ class Runner:
         (their_input, outgoing), (incoming, their_output) = os.pipe(), os.pipe()
         self._pipe = Pipe(incoming, outgoing)
         self._launch = launch._replace(scratch=self._scratch.name)
+        # With -O the session had fewer asserts, so the runner must have as few.
+        python = [sys.executable, "-B", *["-O"] * sys.flags.optimize]
         try:
             with self._output.open("wb") as output:
                 self._process = subprocess.Popen(
-                    [sys.executable, "-B", "-c", _PROGRAM, os.pathsep.join(launch.import_path)],
+                    [*python, "-c", _PROGRAM, os.pathsep.join(launch.import_path)],
                     stdin=their_input,
                     stdout=their_output,
                     stderr=output,

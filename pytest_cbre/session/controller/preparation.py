@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import os
+import sys
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import field
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 import pytest
 
 from pytest_cbre.components.compiled import compiled_modules
 from pytest_cbre.components.component_map import ComponentMap
+from pytest_cbre.components.locations import own_path
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.database import check_writable
 from pytest_cbre.evidence.files import read_recordings
@@ -93,6 +96,7 @@ def prepare(
         compiled=compiled_modules(components),
         chosen_by=chosen_by(config.option),
         source_files=survey.source_files,
+        without_asserts=bool(sys.flags.optimize),
         faults_asked=settings.faults,
         state=[] if options.detect_state else None,
     )
@@ -145,8 +149,29 @@ def _suite_code(
 ) -> SuiteCode:
     start = config.invocation_params.dir
     given = {Path(os.path.abspath(start / text.partition("::")[0])) for text in config.args}
-    folders = config.getini("pythonpath")
-    return SuiteCode(config.rootpath, components.files, folders, cache, sorted(given))
+    return SuiteCode(
+        config.rootpath,
+        components.files,
+        config.getini("pythonpath"),
+        cache,
+        sorted(given),
+        plugins=_own_plugins(config),
+        fixtures=config.getini("usefixtures"),
+    )
+
+
+def _own_plugins(config: pytest.Config) -> list[str]:
+    """Those that no conftest file names, and that are not installed from elsewhere."""
+    names = [*config.getoption("plugins", []), *os.environ.get("PYTEST_PLUGINS", "").split(",")]
+    installed = config.pluginmanager.list_plugin_distinfo()
+    names += [plugin.__name__ for plugin, _ in installed if isinstance(plugin, ModuleType)]
+    root = os.path.join(config.rootpath, "")
+    files = {name: getattr(sys.modules.get(name), "__file__", None) or "" for name in names}
+    return sorted(
+        name
+        for name, file in files.items()
+        if file.startswith(root) and own_path(file, config.rootpath)
+    )
 
 
 def _note_dependencies(run: Run, root: Path, settings: Settings, options: Options) -> None:

@@ -173,7 +173,8 @@ class Execution:
     def pytest_fixture_setup(
         self, fixturedef: pytest.FixtureDef[Any], request: pytest.FixtureRequest
     ) -> None:
-        if request.scope != "function":
+        # Outside a class, one of class scope lasts no longer than the test.
+        if not isinstance(request.node, pytest.Item):
             self._wide_fixtures.append((fixturedef, request))
 
     # After unittest's, which finds a case's exception, and in place of pytest's own, which would

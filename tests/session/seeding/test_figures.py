@@ -181,7 +181,7 @@ def test_all_tries_every_fault(shop):
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
-@pytest.mark.parametrize(("module", "noticed"), [("a", 2), ("b", 0)])
+@pytest.mark.parametrize(("module", "noticed"), [("a", 3), ("b", 0)])
 def test_a_change_gets_the_budget_and_is_no_sample(shop, module, noticed):
     who = ["-c", "user.name=test", "-c", "user.email=test@example.com"]
     for words in (["init", "-q"], ["add", "."], [*who, "commit", "-qm", "first"]):

@@ -1,5 +1,7 @@
 """No order of runs lets a gate that allows for missed faults pass without that allowance."""
 
+import sys
+
 import pytest
 from git_kit import commit_all, needs_git
 from suites import flowed
@@ -84,3 +86,53 @@ def test_each_project_keeps_the_verdicts_on_its_draws(suite, monkeypatch):
     suite.cbre("combine", "all.cbre", "one/.cbre", "two/.cbre")
     components = suite.json("report", "all.cbre")["components"]
     assert [components[name]["detection"] for name in ("one", "two")] == [1, 1]
+
+
+CHECK = "def check(got, wanted): assert got == wanted\n"
+FIXTURE = f"import pytest\n{CHECK}@pytest.fixture\ndef checker(): return check\n"
+WITH_A_HELPER = "from checks import check\ndef test(): check(a.add(1, 1), 2)"
+WITH_A_FIXTURE = "def test(checker): checker(a.add(1, 1), 2)"
+
+
+@pytest.mark.parametrize(
+    ("conftest", "environment", "options", "tests"),
+    [
+        ("import sys; sys.path.append('support')", {}, [], WITH_A_HELPER),
+        ("", {"PYTHONPATH": "support"}, [], WITH_A_HELPER),
+        ("", {"PYTHONPATH": "support"}, ["-p", "checks"], WITH_A_FIXTURE),
+        ("", {"PYTHONPATH": "support", "PYTEST_PLUGINS": "checks"}, [], WITH_A_FIXTURE),
+    ],
+    ids=["sys.path", "PYTHONPATH", "-p", "PYTEST_PLUGINS"],
+)
+def test_a_weakened_check_loses_its_verdict_however_it_is_found(
+    suite, monkeypatch, conftest, environment, options, tests
+):
+    suite.write("shop/a.py", ADD)
+    suite.write("conftest.py", conftest)
+    suite.tests(tests)
+    for name, value in environment.items():
+        monkeypatch.setenv(name, str(suite.path / value) if name == "PYTHONPATH" else value)
+    for helper, detection in ((FIXTURE, 1), (FIXTURE.replace("got == wanted", "True"), 0)):
+        suite.write("support/checks.py", helper)
+        report = suite.report("--cbre-faults", "--cbre-source=shop", *options, fresh=True)
+        assert report["faults"]["detection"] == detection
+
+
+def test_a_helper_whose_asserts_python_drops_notices_nothing(suite):
+    suite.write("shop/a.py", ADD)
+    suite.write("checks.py", CHECK)
+    suite.write("pytest.ini", "[pytest]")
+    suite.tests(WITH_A_HELPER)
+    for flags, detection in (([], 1), (["-O"], 0), ([], 1)):
+        options = ["-p", "pytest_cbre.plugin", "--cbre-faults", "--cbre-source=shop"]
+        suite.pytester.run(sys.executable, *flags, "-m", "pytest", *options)
+        assert suite.json("report")["faults"]["detection"] == detection
+
+
+def test_no_larger_budget_is_advised_for_tests_that_notice_nothing(suite):
+    suite.write("shop/a.py", ADD)
+    suite.passing(30, "a.add(n, 2)")
+    suite.report("--cbre-faults-budget=10")
+    said = flowed(suite.result.stdout.str())
+    assert "of 10 sampled tests noticed" in said
+    assert "sample is too small" not in said

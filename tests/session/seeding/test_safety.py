@@ -39,7 +39,7 @@ def test_{name}():
     note(os.getpid())
     if a.add({n}, {n}) == 0:
         {disaster}
-    assert a.add({n}, {n})
+    assert a.add({n}, {n}) == 2 * {n}
 """
 
 
@@ -66,7 +66,7 @@ def test_a_disaster_costs_one_try(suite):
     )
     faults = suite.report("--cbre-faults", fresh=True)["faults"]
     assert suite.result.ret == 0
-    # Each test goes on to the blunt fault, which it notices.
+    # Each test goes on to the next fault, which it notices.
     assert faults["noticed"] == faults["tests_checked"] >= len(DISASTERS) - 1
     assert running(suite) == []
 

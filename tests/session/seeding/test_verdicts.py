@@ -7,7 +7,7 @@ import pytest
 from pytest_cbre.evidence.store import read_runs
 
 SHOP = """
-import functools, os, re, sys
+import functools, os, re, sys, types
 
 def add(a, b):
     return a + b
@@ -68,6 +68,18 @@ def maker():
     function(0)
     return function
 
+def ratio(a, b):
+    return a / b
+
+def tidy(text):
+    return text.strip()
+
+def boxed(a, b):
+    return types.SimpleNamespace(area=a * b)
+
+def opaque():
+    return object()
+
 def private(a):
     class Hidden:
         _a = a + a
@@ -109,6 +121,23 @@ async def test_missed_from_an_async_generator(): [n async for n in a.streamed_la
 def test_missed_by_swallowing():
     try: a.brittle(2)
     except KeyError: pass
+def test_missed_by_a_check_of_the_type(): assert isinstance(a.ratio(1, 2), float)
+def test_missed_by_a_check_for_none(): assert a.tidy(" x") is not None
+def test_missed_by_a_check_for_an_attribute(): assert hasattr(a.boxed(2, 3), "area")
+def test_noticed_with_no_place_for_a_slip(): assert a.ratio(1e9, 4) == pytest.approx(2.5e8)
+def test_noticed_when_all_it_can_check_is_the_type(): assert type(a.opaque()) is object
+@pytest.fixture(scope="module")
+def by_the_code(): return a.inner(21)
+def test_missed_when_a_fixture_took_its_answer_from_the_code(by_the_code):
+    assert a.inner(21) == by_the_code
+def test_noticed_beside_such_a_fixture(by_the_code): assert a.inner(22) == 44
+CHECKED = []
+@pytest.fixture(scope="class")
+def as_pytest_django_has(): pass
+def test_unreliable_when_it_checks_only_once(as_pytest_django_has):
+    result = add(3, 9)
+    assert CHECKED or result == 12
+    CHECKED.append(result)
 def test_no_effect_when_it_only_trips(): [0, 0][add(1, 9) - 9]
 def test_no_effect_when_the_product_asserts(): a.guarded(2)
 def test_no_effect_when_it_only_asks_for_no_exception():
@@ -166,8 +195,8 @@ def test_each_kind_of_test_gets_its_verdict(suite):
         for test in found
     }
     faults = report["faults"]
-    assert (faults["not_measured"], faults["unreliable"]) == (1, 2)
-    assert faults["tests_checked"] - 2 == faults["noticed"] + faults["missed"] + faults["no_effect"]
+    assert (faults["not_measured"], faults["unreliable"]) == (1, 3)
+    assert faults["tests_checked"] - 3 == faults["noticed"] + faults["missed"] + faults["no_effect"]
 
 
 WIDE = """

@@ -82,7 +82,9 @@ def _budget_needed(detection: Detection, risk: float, seeded: SeededEvidence) ->
     # As if one more test had noticed and one more had not, so that three misses are not "never".
     share = (detection.outcomes[verdicts.NOTICED] + 1) / (detection.checked + 2)
     estimate = detection.sample.share
-    is_clearly_poor = detection.checked >= 30 and share < 0.25
+    is_clearly_poor = (detection.checked >= 30 and share < 0.25) or (
+        detection.checked >= 10 and not detection.outcomes[verdicts.NOTICED]
+    )
     if not detection.unchecked or is_clearly_poor:
         return None
     if estimate and detection.sample.lower(risk) >= _USEFUL * estimate:
