@@ -5,15 +5,15 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatch
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from pytest_cbre.components.locations import TEST_FOLDERS
-from pytest_cbre.components.outline import read_source
 from pytest_cbre.evidence.database import DEFAULT_NAME
 from pytest_cbre.evidence.fingerprints.depends_on import hash_files
 from pytest_cbre.evidence.fingerprints.project import (
     NO_FUNCTIONS,
     NOT_MEASURED,
+    OF_CODE,
     FactsReader,
     collector_paused,
     file_digest,
@@ -22,6 +22,7 @@ from pytest_cbre.evidence.fingerprints.project import (
 from pytest_cbre.evidence.fingerprints.suite_code import SuiteCode
 from pytest_cbre.evidence.history.origin import repository_of
 from pytest_cbre.evidence.history.projects import by_project
+from pytest_cbre.evidence.history.scope import Scope
 from pytest_cbre.evidence.history.unfinished import place_in_repository
 from pytest_cbre.evidence.records import Run
 from pytest_cbre.evidence.store import read_fingerprint_cache
@@ -61,7 +62,7 @@ def _differences(
     latest, reader = runs[-1], FactsReader(cache)
 
     def digest_here(file: str) -> str:
-        return file_digest(reader.facts(read_source(str(root / file))))
+        return file_digest(reader.of_file(str(root / file)))
 
     for file, digest in latest.source_files.items():
         # A file with no functions may be one that a build makes, such as _version.py.
@@ -77,13 +78,35 @@ def _differences(
     for file, digest in {f: d for run in shards for f, d in run.suite_files.items()}.items():
         if os.path.isfile(root / file) and suite.file_digest(str(root / file)) != digest:
             yield file
+    yield from _new_test_files(root, shards)
 
-    if tested := latest.depends_on:
+    hashes = latest.depends_on or {}
+    modules = {file: digest for file, digest in hashes.items() if digest.startswith(OF_CODE)}
+    for file, digest in modules.items():  # one that is missing may be the tested machine's own
+        if os.path.isfile(root / file) and OF_CODE + digest_here(file) != digest:
+            yield file
+    if tested := {file: digest for file, digest in hashes.items() if file not in modules}:
         patterns = strings(latest.config.get("depends_on", []))
         present, idle = hash_files(root, patterns, [data])
         # A job that only reports may not have fetched the data.
         differing = present.items() - tested.items() if idle else present.items() ^ tested.items()
         yield from (file for file, _ in differing)
+
+
+def _new_test_files(root: Path, runs: Sequence[Run]) -> Iterator[str]:
+    """Those beside the known ones, which a run would have collected had they been there."""
+    known = {file for run in runs for file in run.suite_files}
+    for folder in sorted({PurePosixPath(file).parent for file in known}):
+        names = os.listdir(root / folder) if os.path.isdir(root / folder) else ()
+        for name in sorted(name for name in names if name.endswith(".py")):
+            file = str(folder / name)
+            if file not in known and any(_would_collect(run, file) for run in runs):
+                yield file
+
+
+def _would_collect(run: Run, file: str) -> bool:
+    is_named_so = any(fnmatch(file.rpartition("/")[2], glob) for glob in run.test_patterns)
+    return is_named_so and not run.interruptions and Scope(run).holds(file)
 
 
 def _new_modules(root: Path, run: Run) -> Iterator[str]:

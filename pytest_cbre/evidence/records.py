@@ -63,6 +63,12 @@ class Demand(NamedTuple):
     def failed(self) -> bool:
         return self.outcome in FAILURES
 
+    @property
+    def failed_as_a_whole(self) -> bool:
+        """A statistical test failed in a way that no draw shows, so any of them may have."""
+        is_drawn = self.kind == DRAWN and self.test_code is not None  # format 1 counts as it did
+        return is_drawn and self.outcome == FAILED and not self.indices
+
     def with_draws(self, numbers: Iterable[int]) -> Demand:
         """The same demand, standing for the draws with these numbers."""
         packed = _little_endian(array("q", numbers))
@@ -181,7 +187,8 @@ class Run:
     warnings: list[str] = field(default_factory=list)
     # Traces number functions by their place here. None in format 1, which knew no functions.
     functions: Sequence[FunctionInfo] | None = None
-    depends_on: dict[str, str] | None = None  # the hash of each such file; None in format 1
+    # The hash of each such file, and of the unmeasured modules that are imported; None in format 1.
+    depends_on: dict[str, str] | None = None
     last_green: dict[str, Any] | None = None  # the fields of a ``LastGreen``
     origin: Origin | None = None  # None in format 1 and in recordings
     chosen_by: str = ""  # pytest's -k, -m and --deselect
@@ -192,6 +199,7 @@ class Run:
     ran_stale: list[str] = field(default_factory=list)  # files whose differing, installed copy ran
     source_files: dict[str, str] = field(default_factory=dict)  # each with a hash of its code
     suite_files: dict[str, str] = field(default_factory=dict)
+    seed: int | None = None  # of its draws; None in format 1
     without_asserts: bool = False  # Python ran with -O
     faults: Seeding | None = None
     faults_asked: bool = False  # by --cbre-faults or its key, and not just for a gate on a change

@@ -12,7 +12,10 @@ from typing import Any
 import pytest
 
 from pytest_cbre.components.component_map import ComponentMap
+from pytest_cbre.components.locations import own_path
+from pytest_cbre.evidence.fingerprints.project import OF_CODE
 from pytest_cbre.evidence.records import Run
+from pytest_cbre.session.installed_copies import InstalledCopies
 from pytest_cbre.text import counted, listing
 
 # By name, since a worker's warning is rebuilt, and not every pytest has every class.
@@ -51,19 +54,18 @@ class FalsePasses:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionfinish(self) -> None:
-        modules = (sys.modules.get(name) for name in set(self._components.files.values()))
+        packages = {name.partition(".")[0] for name in self._components.files.values()}
+        loaded = list(sys.modules.items())
+        modules = (module for name, module in loaded if name.partition(".")[0] in packages)
         # Not by attribute, which would load a lazy module.
         files = (_own_attributes(module).get("__file__") for module in modules)
         self._imported.update(file for file in files if isinstance(file, str))
         if self._run is None:
             getattr(self._config, "workeroutput", {})["cbre_imported"] = sorted(self._imported)
             return
-        if self._stale_copies:
-            imported = set(map(os.path.realpath, self._imported))
-            stale = self._stale_copies.items()
-            self._run.ran_stale = sorted(
-                f for copy, f in stale if os.path.realpath(copy) in imported
-            )
+        root = self._config.rootpath
+        if self._stale_copies or any(own_path(file, root) is None for file in self._imported):
+            self._note_installed_copies(self._run)
         for sign, tests in self._tests.items():
             self._run.warnings.append(
                 f"{counted(len(tests), 'test')} {sign}. pytest only warns of that, so it counts as "
@@ -73,6 +75,19 @@ class FalsePasses:
             self._run.warnings.append(
                 "Python ran with -O, which drops every assert that pytest does not rewrite, so "
                 "tests may have passed without checking anything."
+            )
+
+    def _note_installed_copies(self, run: Run) -> None:
+        imported = set(map(os.path.realpath, self._imported))
+        copies = InstalledCopies(self._config.rootpath, self._components.files, imported)
+        stale = [f for copy, f in self._stale_copies.items() if os.path.realpath(copy) in imported]
+        hashes = (run.depends_on or {}).items()
+        data = {file: digest for file, digest in hashes if not digest.startswith(OF_CODE)}
+        run.ran_stale = sorted({*stale, *copies.outdated_data(data)})
+        if missing := sorted(set(copies.without_source())):
+            run.warnings.append(
+                f"The tests imported an installed copy of {listing(missing, 3)}, which the source "
+                "lacks. Unless your build makes it, install the project again."
             )
 
 

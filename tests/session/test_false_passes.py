@@ -61,3 +61,39 @@ def test_so_does_a_python_that_drops_assertions(suite, monkeypatch):
     suite.passing(1)
     monkeypatch.setenv("PYTHONOPTIMIZE", "1")
     assert "Python ran with -O" in suite.report("-Wdefault", fresh=True)["warnings"][0]
+
+
+@pytest.mark.parametrize("change", ["nothing", "data", "deleted module"])
+def test_an_installed_copy_is_compared_beyond_its_code(suite, tmp_path, monkeypatch, change):
+    suite.passing(20)
+    suite.write("pytest.ini", "")
+    suite.write("cbre.toml", 'depends_on = ["src/shop/data"]')
+    suite.write("shop/data/rate.txt", "2")
+    shutil.copytree(suite.path / "shop", tmp_path / "site-packages/shop")
+    shutil.move(suite.path / "shop", suite.path / "src/shop")
+    suite.write("src/shop/data/rate.txt", "3" if change == "data" else "2")
+    if change == "deleted module":
+        (suite.path / "src/shop/b.py").unlink()
+    monkeypatch.syspath_prepend(tmp_path / "site-packages")
+    result = suite.pytest("--cbre-fail-under=0.5")
+    said = flowed(result.stdout)
+    is_outdated = "differs from the source (src/shop/data/rate.txt)" in said
+    assert result.ret == is_outdated == (change == "data")
+    assert ("copy of src/shop/b.py, which the source lacks" in said) == (change == "deleted module")
+
+
+@pytest.mark.parametrize(("first", "failed"), [("", 1), ("@pytest.mark.no_cbre", 0)])
+def test_a_shared_fixtures_failure_is_not_lost_with_a_last_test_that_is_left_out(
+    suite, first, failed
+):
+    suite.tests(f"""
+        @pytest.fixture(scope="module")
+        def checked():
+            yield
+            a.fail()
+        {first}
+        def test_first(checked): a.call()
+        @pytest.mark.no_cbre
+        def test_last(): pass
+    """)
+    assert suite.report()["demands"]["failed"] == failed

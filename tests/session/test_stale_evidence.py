@@ -223,3 +223,88 @@ def test_a_version_string_is_no_change(suite, line, total):
         suite.write("shop/__init__.py", line.format(number))
         suite.pytest("--cbre-append", f"--cbre-seed={number}", "--cbre-report=")
     assert counts(suite.json("report")) == (total, 0)
+
+
+@pytest.mark.parametrize("edited", ["settings.py", "rates/vat.py"])
+def test_an_edit_to_an_unmeasured_module_that_the_product_imports_is_noticed(suite, edited):
+    files = {
+        "settings.py": "from rates import vat\nRATE = 2",
+        "rates/__init__.py": "",
+        "rates/vat.py": "RATE = 2",
+        "unused.py": "RATE = 2",
+        "shop/a.py": "import settings\n" + COMPONENT,
+        "cbre.toml": 'source = ["shop"]',
+    }
+    for name, text in files.items():
+        suite.write(name, text)
+    suite.passing(10)
+    suite.passing(1, name="test_more.py")
+    suite.pytest("--cbre-report=")
+    suite.write("unused.py", "RATE = 3")
+    suite.write(edited, files[edited] + "  # a remark")
+    assert gate(suite)[0] == 0
+    suite.write(edited, files[edited].replace("2", "3"))
+    code, said = gate(suite)
+    assert (code, f"not what was tested ({edited})" in said) == (1, True)
+    assert suite.report("--cbre-append", "test_more.py")["retired"] == {f"{edited} changed": 10}
+
+
+@pytest.mark.parametrize(("options", "code"), [([], 1), (["test_shop.py"], 0)])
+def test_a_test_file_that_a_whole_run_did_not_have_is_noticed(suite, options, code):
+    suite.passing(10)
+    suite.write("test_ignored.py", "")
+    suite.write("conftest.py", "collect_ignore = ['test_ignored.py']")
+    suite.pytest("--cbre-report=", *options)
+    suite.write("notes.py", "")
+    assert gate(suite)[0] == 0
+    suite.passing(1, "a.fail()", "test_new.py")
+    assert gate(suite)[0] == code
+
+
+@pytest.mark.parametrize("by", ["append", "combine"])
+@pytest.mark.parametrize(
+    "made", ["class TestIt(Contract): pass", "globals()['test_made'] = lambda: a.fail()"]
+)
+def test_a_failure_stays_while_only_another_machine_would_make_its_test(suite, made, by):
+    suite.passing(10)
+    suite.write("contract.py", "from shop import a\nclass Contract:\n def test(self): a.fail()")
+    text = f"import os\nfrom contract import Contract\nif os.path.exists('db'):\n    {made}"
+    suite.tests(text, "test_db.py")
+    suite.write("db", "")
+    suite.pytest("--cbre-report=", "--cbre-source=shop")
+    (suite.path / "db").unlink()
+
+    def run_again():
+        if by == "append":
+            return suite.report("--cbre-append", "--cbre-source=shop")
+        suite.pytest("--cbre-report=", "--cbre-source=shop", "--cbre-data=other.cbre")
+        suite.cbre("combine", ".cbre", "other.cbre")
+        return suite.json("report")
+
+    assert counts(run_again()) == (11, 1)
+    (suite.path / "test_db.py").unlink()
+    assert counts(run_again()) == (10, 0)
+
+
+def test_a_failure_comes_back_with_its_test(green):
+    green.passing(1, "a.fail()", "test_bad.py")
+    green.pytest("--cbre-append")
+    (green.path / "test_bad.py").unlink()
+    assert counts(green.report("--cbre-append")) == (10, 0)
+    green.passing(1, "a.fail()", "test_bad.py")
+    assert counts(green.report("--cbre-append", "test_shop.py")) == (11, 1)
+
+
+def test_a_file_that_could_not_be_collected_is_not_made_good_by_deselecting_it(green):
+    green.tests("import os\nassert not os.path.exists('bad')\ndef test_it(): a.call()", "test_b.py")
+    green.write("bad", "")
+    green.pytest("--cbre-append", "--continue-on-collection-errors")
+    (green.path / "bad").unlink()
+    assert not green.report("--cbre-append", "-k", "shop")["complete"]
+    assert green.report("--cbre-append")["complete"]
+
+
+def test_a_shard_that_ran_no_test_is_named(green):
+    green.pytest("--cbre-data=typo.cbre", "-k", "intgration")
+    green.cbre("combine", ".cbre", "typo.cbre")
+    assert "with keyword=intgration, ran no test" in gate(green)[1]

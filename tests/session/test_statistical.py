@@ -196,3 +196,35 @@ def test_a_timeout_ends_the_draws(suite):
     statistical(suite, "demands=5", "print('drew'); pytest.fail('Timeout (>1s)', pytrace=False)")
     assert suite.report("-s")["demands"]["failed"] == 1
     assert suite.result.stdout.str().count("drew") == 1
+
+
+FAILS_AFTERWARDS = """
+import os
+@pytest.fixture(autouse=True)
+def check():
+    yield
+    if os.path.exists("bad"):
+        os.remove("bad")
+        pytest.fail("one of the draws left a mess")
+"""
+
+
+def test_a_rerun_does_not_make_up_for_a_failure_outside_the_draws(suite):
+    before = FAILS_AFTERWARDS.replace("    yield\n", "")
+    statistical(suite, "demands=100", before=before)
+    suite.write("bad", "")
+    report = suite.report("--cbre-fail-under=0.5", "--reruns=1", plugins=["rerun"])
+    assert suite.result.parseoutcomes()["rerun"] == 1
+    assert (report["demands"]["total"], report["demands"]["failed"], suite.result.ret) == (1, 1, 1)
+
+
+def test_each_seeds_failure_outside_the_draws_counts_and_the_last_stops_the_gate(suite):
+    statistical(suite, "demands=100", before=FAILS_AFTERWARDS)
+    seen = []
+    for seed, is_bad in [(1, False), (2, True), (2, True), (3, False), (4, True), (5, False)]:
+        if is_bad:
+            suite.write("bad", "")
+        report = suite.report("--cbre-append", f"--cbre-seed={seed}", "--cbre-fail-under=0.5")
+        seen.append((report["demands"]["total"], report["demands"]["failed"]))
+        assert report["gate"]["passed"] != is_bad
+    assert seen == [(100, 0), (101, 1), (101, 1), (201, 1), (202, 2), (302, 2)]

@@ -40,7 +40,7 @@ def hash_files(
     idle = []
     for pattern in patterns:
         paths = {path for path in matching_files(root, pattern) if not _is_ours(path, ours)}
-        hashes |= {own_path(path, root) or path: _content_hash(path) for path in paths}
+        hashes |= {own_path(path, root) or path: content_hash(path) for path in paths}
         idle += [] if paths else [pattern]
     return dict(sorted(hashes.items())), idle
 
@@ -51,7 +51,7 @@ def _is_ours(path: str, ours: Collection[str]) -> bool:
     return is_companion or is_output or path in ours
 
 
-def _content_hash(path: str) -> str:
+def content_hash(path: str) -> str:
     """Git gives a text file the line endings of the platform, so they make no difference."""
     digest = blake2b(digest_size=8)
     try:

@@ -1,4 +1,4 @@
-"""Which of the project's files an import in its tests may mean, found without running it."""
+"""Which of the project's files an import may mean, found without running it."""
 
 from __future__ import annotations
 
@@ -20,10 +20,18 @@ class HelperFiles:
     """Helpers are the project's modules that lie in no component.
 
     ``sys.path`` differs between shards and workers, so it is not asked. A module that is in none
-    of the usual folders may be any file of that name in the project.
+    of the usual folders may be any file of that name in the project, unless ``search`` is off.
     """
 
-    def __init__(self, root: Path, product_files: Collection[str], folders: Sequence[Path]) -> None:
+    def __init__(
+        self,
+        root: Path,
+        product_files: Collection[str],
+        folders: Sequence[Path],
+        *,
+        search: bool = True,
+    ) -> None:
+        self._search = search
         self._root = root
         self._product_files = product_files
         self._import_folders = list(folders)
@@ -51,7 +59,7 @@ class HelperFiles:
         usual, top = self.folders_above(importer) + self._import_folders, name.partition(".")[0]
         if found := next(_modules(usual, name), None):
             return [found]
-        if top in _NEVER_THE_PROJECTS or any(_modules(usual, top)):
+        if not self._search or top in _NEVER_THE_PROJECTS or any(_modules(usual, top)):
             return []
         return list(_modules(self._homes.get(top, ()), name))
 

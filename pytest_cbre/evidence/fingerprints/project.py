@@ -5,7 +5,7 @@ from __future__ import annotations
 import gc
 import os
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from hashlib import blake2b
 from pathlib import Path
@@ -18,6 +18,7 @@ from pytest_cbre.components.outline import read_source
 from pytest_cbre.evidence.fingerprints.call_graph import CallGraph
 from pytest_cbre.evidence.fingerprints.file_facts import FileFacts, read_facts
 from pytest_cbre.evidence.fingerprints.functions import number_functions
+from pytest_cbre.evidence.fingerprints.neighbours import neighbours
 from pytest_cbre.evidence.fingerprints.syntax import PARSER, SyntaxHasher, digest
 from pytest_cbre.evidence.records import Fingerprints, FunctionInfo
 
@@ -26,6 +27,7 @@ _VERSION = b"6"  # raise it whenever the same file would get other facts
 # Marks in the hashes of whole files
 NO_FUNCTIONS = "-"
 NOT_MEASURED = ""
+OF_CODE = "code "  # among those of ``depends_on``, which are otherwise of the bytes
 
 
 class Survey(NamedTuple):
@@ -38,12 +40,20 @@ class Survey(NamedTuple):
     stale_copies: dict[str, str]  # installed files that differ from the checkout's, with its name
     unparsed: list[str]
     graph: CallGraph
+    neighbours: dict[str, str]  # unmeasured files that the product imports, each with its hash
 
 
-def survey_code(components: ComponentMap, root: Path, cache: Mapping[str, str]) -> Survey:
+def survey_code(
+    components: ComponentMap,
+    root: Path,
+    cache: Mapping[str, str],
+    import_folders: Sequence[Path] = (),
+) -> Survey:
     """Also gives ``components`` the functions' numbers, for the tracer."""
     with collector_paused():
-        by_path, copies, entries = _facts_by_path(components, cache)
+        reader = FactsReader(cache)
+        by_path, copies = _facts_by_path(components, reader)
+        beside = neighbours(root, components.files, by_path, import_folders, reader.of_file)
         graph = CallGraph([(components.files[path], facts) for path, facts in by_path.items()])
         functions = number_functions(components, root, {**by_path, **copies}, graph)
         fingerprints = _fingerprints(components, by_path, graph)
@@ -51,11 +61,12 @@ def survey_code(components: ComponentMap, root: Path, cache: Mapping[str, str]) 
         return Survey(
             fingerprints,
             functions,
-            entries,
+            reader.cache,
             _source_files(root, by_path),
             _stale_copies(root, components.files, by_path),
             sorted(filter(None, broken)),
             graph,
+            {name: OF_CODE + file_digest(facts) for name, facts in beside.items()},
         )
 
 
@@ -107,18 +118,17 @@ def _fingerprints(
 
 
 def _facts_by_path(
-    components: ComponentMap, cache: Mapping[str, str]
-) -> tuple[dict[str, FileFacts], dict[str, FileFacts], dict[str, str]]:
-    """The facts of the distinct files, those of their installed copies, and the next cache."""
-    reader = FactsReader(cache)
+    components: ComponentMap, reader: FactsReader
+) -> tuple[dict[str, FileFacts], dict[str, FileFacts]]:
+    """The facts of the distinct files, and those of their installed copies."""
     by_path: dict[str, FileFacts] = {}
     copies: dict[str, FileFacts] = {}
     originals: dict[tuple[str, int], str] = {}
     for path, module in components.files.items():
-        facts = reader.facts(read_source(path))
+        facts = reader.of_file(path)
         is_copy = originals.setdefault((module, id(facts)), path) != path
         (copies if is_copy else by_path)[path] = facts
-    return by_path, copies, reader.cache
+    return by_path, copies
 
 
 class FactsReader:
@@ -129,6 +139,9 @@ class FactsReader:
         self._hasher = SyntaxHasher()
         self._known: dict[str, FileFacts] = {}
         self.cache: dict[str, str] = {}  # to give to the next session
+
+    def of_file(self, path: str) -> FileFacts:
+        return self.facts(read_source(path))
 
     def facts(self, source: bytes) -> FileFacts:
         """The same object for the same source."""

@@ -81,7 +81,7 @@ def prepare(
         begun: list[Run | Session] = [*earlier, *read_sessions(options.data)]
         started = max([started, *(session.started + 1e-3 for session in begun)])
         cache = read_fingerprint_cache(options.data)
-    survey = survey_code(components, config.rootpath, cache)
+    survey = survey_code(components, config.rootpath, cache, config.getini("pythonpath"))
     run = Run(
         id=os.urandom(16).hex(),
         started=started,
@@ -96,6 +96,7 @@ def prepare(
         compiled=compiled_modules(components),
         chosen_by=chosen_by(config.option),
         source_files=survey.source_files,
+        seed=seed,
         without_asserts=bool(sys.flags.optimize),
         faults_asked=settings.faults,
         state=[] if options.detect_state else None,
@@ -110,7 +111,7 @@ def prepare(
         run.warnings.append(
             f"This Python cannot parse {listing(survey.unparsed, 3)}, so no figure speaks for it."
         )
-    _note_dependencies(run, config.rootpath, settings, options)
+    _note_dependencies(run, config.rootpath, settings, options, survey.neighbours)
     suite_code = _suite_code(config, components, cache)
     run.origin = origin_of(config.rootpath, components.files)
     if options.append and (tested := [stored for stored in earlier if not stored.recorded]):
@@ -174,7 +175,10 @@ def _own_plugins(config: pytest.Config) -> list[str]:
     )
 
 
-def _note_dependencies(run: Run, root: Path, settings: Settings, options: Options) -> None:
+def _note_dependencies(
+    run: Run, root: Path, settings: Settings, options: Options, modules: dict[str, str]
+) -> None:
     outputs = [options.data, *(report.path for report in options.reports if report.path)]
-    run.depends_on, idle = hash_files(root, settings.depends_on, outputs)
+    declared, idle = hash_files(root, settings.depends_on, outputs)
+    run.depends_on = modules | declared
     run.warnings += [f"{pattern!r}, of depends_on, matches no file." for pattern in idle]

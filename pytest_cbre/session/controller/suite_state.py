@@ -24,11 +24,20 @@ _MOST_FOLDERS = 5000
 
 
 def edited_tests(earlier: Sequence[Run], run: Run, code: SuiteCode) -> dict[str, str | None]:
-    """Of the tests in the project's earlier runs, those whose code is different now."""
-    known = known_test_code(by_project([*earlier, run])[-1])
+    """Of the tests in the project's earlier runs, those whose code is different now.
+
+    And those that have failed, so that one which is not collected is known to be still there.
+    """
+    runs = by_project([*earlier, run])[-1]
+    known = known_test_code(runs)
+    failed = {function_of(demand.test) for each in runs for demand in each.demands if demand.failed}
     code.read(known)
     present = {test: code.fingerprint(test) if code.may_define(test) else None for test in known}
-    return {test: present[test] for test in known if present[test] != known[test]}
+    return {
+        test: present[test]
+        for test in known
+        if present[test] != known[test] or (present[test] and test in failed)
+    }
 
 
 def last_failed(runs: Sequence[Run]) -> list[str]:

@@ -61,8 +61,14 @@ class Attempt:
     unfinished_call: pytest.CallInfo[None] | None = None  # whose report is being made
     side_by_side: bool = False  # its span may hold other tests' work, and lack its own
     concluded: bool = False
+    tears_down_for_others: bool = False  # a shared fixture of tests that count
+    failed_for_others: bool = False  # in such a teardown, which pytest lays to the last test
     fixture_visits: Counter[str] = field(default_factory=Counter)
     fixture_needs: dict[str, Sequence[str]] = field(default_factory=dict)
+
+    @property
+    def is_excluded(self) -> bool:
+        return self.item.get_closest_marker("no_cbre") is not None and not self.failed_for_others
 
     def note(self, outcome: str, site: FailureSite) -> None:
         # A report from inside the call is a subtest's, and skipping one skips no test.
@@ -87,7 +93,7 @@ class Attempt:
         """Their ``test`` is left for the controller to fill in."""
         outcome = next(outcome for outcome in _WORST_FIRST if outcome in self.outcomes)
         kind = records.DRAWN if self.statistical else records.TEST
-        if self.item.get_closest_marker("no_cbre"):
+        if self.is_excluded:
             return [Demand(kind, "", records.EXCLUDED)]
         subdomain = None
         with suppress(CbreError):  # collection has reported it

@@ -51,6 +51,7 @@ class Observer:
             self.call_log = calls.CallLogs().new
         self._inline_tests: list[int] = []
         self._collection_functions: list[int] | None = None
+        self._counted_fixtures: set[str] = set()  # those that tests without no_cbre have used
         self._teardowns: dict[object, Callable[[], None]] = {}
 
     @pytest.hookimpl(tryfirst=True)
@@ -101,6 +102,8 @@ class Observer:
                 self.probe.components
             )
         self.attempt = self._open[item] = attempt
+        if not attempt.is_excluded:
+            self._counted_fixtures.update(getattr(item, "fixturenames", ()))
         if _within_a_task():
             self._lose_sight_of(attempt)
         if self._state:
@@ -173,6 +176,9 @@ class Observer:
         self, enter: Callable[[Any], Callable[[], None]], fixturedef: pytest.FixtureDef[Any]
     ) -> None:
         self._teardowns[fixturedef] = enter(fixturedef)
+        is_shared = fixturedef.scope != "function" and fixturedef.argname in self._counted_fixtures
+        if is_shared and self.attempt:
+            self.attempt.tears_down_for_others = True
 
     def pytest_fixture_post_finalizer(self, fixturedef: pytest.FixtureDef[Any]) -> None:
         if leave := self._teardowns.pop(fixturedef, None):
@@ -236,6 +242,7 @@ class Observer:
         else:
             attempt.note(outcome_of(report), site or NO_SITE)
         if call.when == "teardown":
+            attempt.failed_for_others = report.failed and attempt.tears_down_for_others
             report.cbre = self._message(attempt)  # type: ignore[attr-defined]
         return report
 

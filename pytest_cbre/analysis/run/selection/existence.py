@@ -80,23 +80,35 @@ def defined_functions(run: Run) -> dict[str, str | None]:
     return run.other_tests | {function_of(demand.test): demand.test_code for demand in run.demands}
 
 
+def has_same_tests(earlier: Run, later: Run, test: str) -> bool:
+    """Whether the test's file is unchanged, and so is every other that both runs read."""
+    then, now = earlier.suite_files, later.suite_files
+    both = then.keys() & now.keys()
+    return test.partition("::")[0] in both and all(then[file] == now[file] for file in both)
+
+
 def open_gaps(runs: Sequence[Run], vanished: Collection[str]) -> list[str]:
     """Why the evidence is incomplete. A gap closes when later runs do what was left undone."""
     gaps: list[str] = []
     if not any(run.interruptions for run in runs):
         return gaps
     settled = set(vanished)
-    complete: list[Scope] = []
+    complete: list[Run] = []
     for run in reversed(runs):
         # A run that ran nothing may not have known what it was to run.
         unseen = run.broken_paths or ([] if run.demands else run.collected_paths)
         if not run.interruptions:
-            complete.append(Scope(run))
+            complete.append(run)
         elif (
             run is runs[-1]
             or not settled.issuperset(run.unfinished)
-            or not all_collected(unseen, complete)
+            or not all_collected(unseen, _scopes_that_choose_as(run, complete))
         ):
             gaps += [cause for cause in run.interruptions if cause not in gaps]
         settled |= {demand.test for demand in run.demands}.difference(run.unfinished)
     return gaps
+
+
+def _scopes_that_choose_as(run: Run, others: Sequence[Run]) -> Iterator[Scope]:
+    """One that picks other tests, as by ``-k``, may collect a file and run nothing of it."""
+    return (Scope(other) for other in others if other.chosen_by in ("", run.chosen_by))

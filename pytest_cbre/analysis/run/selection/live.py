@@ -28,12 +28,14 @@ from pytest_cbre.analysis.run.selection.contradictions import (
 )
 from pytest_cbre.analysis.run.selection.existence import (
     defined_functions,
+    has_same_tests,
     open_gaps,
     vanished_tests,
 )
 from pytest_cbre.analysis.run.selection.repeats import Entry, did_run, distinct
 from pytest_cbre.evidence import records
 from pytest_cbre.evidence.history.projects import by_project, project_name, with_tests_renamed
+from pytest_cbre.evidence.history.scope import Scope
 from pytest_cbre.evidence.records import Demand, Run, function_of
 from pytest_cbre.quick_dataclass import dataclass
 
@@ -65,6 +67,9 @@ class Selection:
     retired_failures: Counter[str] = field(default_factory=Counter)  # replaced ones too, by cause
     not_rerun: list[str] = field(default_factory=list)  # tests whose last result, a failure, left
     outlived: list[str] = field(default_factory=list)  # whose failure stands despite a later run
+    unjudged: list[str] = field(
+        default_factory=list
+    )  # statistical tests that last failed as a whole
     contradictions: list[Contradiction] = field(default_factory=list)
 
     @property
@@ -146,6 +151,7 @@ class _History:
         if len(self._runs) > 1:
             live = self._uncontradicted(live)
             self._note_failures(live)
+        self._note_unjudged(live)
         current = [run for run in self._runs if not self._changes[run.id].anything]
         deselected = {test for run in current for test in run.deselected}
         selection.live += live
@@ -223,12 +229,19 @@ class _History:
         return not self._is_edited(demand) and not self._changes[entry.run.id].may_mend(demand)
 
     def _is_only_uncollected(self, entry: Entry) -> bool:
-        """The same test function may give other cases, or none, on another platform."""
-        run = self._vanished[entry.demand.test]
+        """The same source may give other tests, or none, on another platform."""
+        demand, function = entry.demand, function_of(entry.demand.test)
+        first = self._vanished[demand.test]
+        since = reversed(self._runs[self._places[first.id] :])
+        run = next((r for r in since if Scope(r).holds(demand.test) and not r.interruptions), first)
         if run.id not in self._defined:
             self._defined[run.id] = defined_functions(run)
-        code = self._defined[run.id].get(function_of(entry.demand.test))
-        return code == entry.demand.test_code and self._is_unmended(entry)
+        # A later run may have found it again, as on the way back from another branch.
+        later = (each.other_tests for each in reversed(self._runs[self._places[run.id] + 1 :]))
+        code = next((t[function] for t in (*later, self._defined[run.id]) if function in t), None)
+        if code is None:  # it may be inherited, or made at run time
+            return has_same_tests(entry.run, run, demand.test) and self._is_unmended(entry)
+        return code == demand.test_code and self._is_unmended(entry)
 
     def _uncontradicted(self, live: list[Entry]) -> list[Entry]:
         places = self._places
@@ -294,6 +307,13 @@ class _History:
                     selection.outlived.append(test)
             elif records.FAILED in last_failed and {_DELETED, _EXCLUDED}.isdisjoint(left.values()):
                 selection.not_rerun.append(test)
+
+    def _note_unjudged(self, live: Iterable[Entry]) -> None:
+        for test in sorted({demand.test for demand, _ in live if demand.failed_as_a_whole}):
+            entries = self._by_test[test]
+            last_run = next(run for demand, run in reversed(entries) if did_run(demand))
+            if any(demand.failed_as_a_whole and run is last_run for demand, run in entries):
+                self._selection.unjudged.append(test)
 
     def _why_failure_left(self, entry: Entry, last: Entry) -> str:
         demand, change = entry.demand, self._changes[entry.run.id]

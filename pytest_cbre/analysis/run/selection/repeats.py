@@ -44,12 +44,16 @@ def distinct(entries: list[Entry], age: Callable[[Entry], tuple[int, int]]) -> l
     if not ran or ran[0].demand.kind == records.TEST:
         return ran[:1] or entries[-1:]
 
-    without_randomness: dict[str, Entry] = {}
+    # A plugin may have run the test again in that session, until it passed.
+    in_doubt = {run.id for demand, run in ran if demand.failed_as_a_whole}
+    ran = [entry for entry in ran if entry.demand.failed or entry.run.id not in in_doubt]
+    without_randomness: dict[tuple[str, str], Entry] = {}
     by_seed: dict[int, list[Entry]] = defaultdict(list)
     for demand, run in ran:
         if demand.seed is None:
             once = demand.with_draws(records.draw_numbers(demand)[:1])._replace(repeats=1)
-            without_randomness.setdefault(demand.subdomain or "", Entry(once, run))
+            inputs = str(run.seed) if demand.failed_as_a_whole else ""
+            without_randomness.setdefault((demand.subdomain or "", inputs), Entry(once, run))
         else:
             by_seed[demand.seed].append(Entry(demand, run))
     drawn = [entry for seed in sorted(by_seed) for entry in _of_one_seed(by_seed[seed])]

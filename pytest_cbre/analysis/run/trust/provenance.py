@@ -8,7 +8,7 @@ from pytest_cbre.analysis.run.selection.live import Selection
 from pytest_cbre.evidence.history.projects import project_name
 from pytest_cbre.inputs.settings.loading import asks_for_a_gate
 from pytest_cbre.quick_dataclass import dataclass
-from pytest_cbre.text import counted, listing
+from pytest_cbre.text import counted, dated, listing
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,10 @@ def history_warnings(selection: Selection, untested_files: Sequence[str]) -> Ite
             f"could have mended that, so it still counts: {listing(tests, 3)}. If the cause lay "
             "outside the code, start afresh: run without --cbre-append."
         )
+    for run in selection.current if len(selection.current) > 1 else ():
+        if not (run.demands or run.interruptions):
+            chosen = f", with {run.chosen_by}," if run.chosen_by else ""
+            yield f"The run of {dated(run.started)}{chosen} ran no test."
     for runs in selection.projects[:-1]:
         if asks_for_a_gate(runs[-1].config):
             yield (
@@ -74,6 +78,11 @@ def history_obstacles(selection: Selection, untested_files: Sequence[str]) -> It
         yield (
             f"{counted(len(tests), 'test')} failed when last run, and must run again now that the "
             f"code has changed ({listing(tests, 2)})"
+        )
+    if tests := selection.unjudged:
+        yield (
+            f"{listing(tests, 2)} failed outside any one draw when last run, so any number of "
+            "draws may have failed"
         )
 
 
