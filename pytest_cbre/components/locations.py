@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from importlib.machinery import ModuleSpec
 from pathlib import Path
@@ -50,6 +50,17 @@ def own_path(path: str, root: Path) -> str | None:
         if is_standard or {"site-packages", "dist-packages"}.intersection(parts)
         else "/".join(parts)
     )
+
+
+def import_folders(root: Path, modules: Mapping[str, str]) -> dict[str, Path]:
+    """The folder that holds each top-level package of the checkout. ``modules`` is by file."""
+    folders: dict[str, Path] = {}
+    for path, module in modules.items():
+        package = module.partition(".")[0]
+        if package and package not in folders and own_path(path, root) is not None:
+            depth = module.count(".") + (os.path.basename(path) == "__init__.py")
+            folders[package] = Path(path).parents[min(depth, len(Path(path).parents) - 1)]
+    return folders
 
 
 def entries(folder: Path) -> list[Path]:

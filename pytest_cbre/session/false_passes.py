@@ -56,7 +56,7 @@ class FalsePasses:
     def pytest_sessionfinish(self) -> None:
         packages = {name.partition(".")[0] for name in self._components.files.values()}
         loaded = list(sys.modules.items())
-        modules = (module for name, module in loaded if name.partition(".")[0] in packages)
+        modules = (module for name, module in loaded if str(name).partition(".")[0] in packages)
         # Not by attribute, which would load a lazy module.
         files = (_own_attributes(module).get("__file__") for module in modules)
         self._imported.update(file for file in files if isinstance(file, str))

@@ -151,3 +151,15 @@ def test_a_session_stores_it_with_each_demand(suite):
     [run] = read_runs(suite.path / ".cbre")
     expected = SuiteCode(suite.path, {str(p) for p in suite.path.glob("shop/*.py")})
     assert [d.test_code for d in run.demands] == [expected.fingerprint("test_shop.py::test")] * 2
+
+
+def test_the_products_name_does_not_lead_to_a_namesake(suite, monkeypatch):
+    suite.passing(1)
+    suite.write("pytest.ini", "")
+    suite.write("examples/old/shop.py", "a = 1")
+    (suite.path / "src").mkdir()
+    (suite.path / "shop").rename(suite.path / "src/shop")
+    monkeypatch.syspath_prepend(suite.path / "src")
+    suite.pytest("--cbre-report=")
+    [run] = read_runs(suite.path / ".cbre")
+    assert list(run.suite_files) == ["test_shop.py"]

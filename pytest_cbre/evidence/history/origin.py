@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from pytest_cbre.components.locations import own_path
+from pytest_cbre.components.locations import import_folders
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.fingerprints.syntax import digest
 from pytest_cbre.evidence.records import Landmark, Origin
@@ -41,14 +41,8 @@ def repository_of(folder: Path) -> Path | None:
 
 def _homes(root: Path, modules: Mapping[str, str]) -> dict[str, Path]:
     """For each of the project's top-level packages, the folder that holds it, or holds its src."""
-    homes: dict[str, Path] = {}
-    for path, module in modules.items():
-        package = module.partition(".")[0]
-        if package and package not in homes and own_path(path, root) is not None:
-            depth = module.count(".") + (os.path.basename(path) == "__init__.py")
-            folder = Path(path).parents[min(depth, len(Path(path).parents) - 1)]
-            homes[package] = folder.parent if folder.name == "src" else folder
-    return homes
+    folders = import_folders(root, modules).items()
+    return {name: folder.parent if folder.name == "src" else folder for name, folder in folders}
 
 
 def _landmark(name: str, root: Path, folder: Path) -> Landmark:

@@ -16,7 +16,7 @@ import pytest
 
 from pytest_cbre.components.compiled import compiled_modules
 from pytest_cbre.components.component_map import ComponentMap
-from pytest_cbre.components.locations import own_path
+from pytest_cbre.components.locations import import_folders, own_path
 from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.database import check_writable
 from pytest_cbre.evidence.files import read_recordings
@@ -150,10 +150,11 @@ def _suite_code(
 ) -> SuiteCode:
     start = config.invocation_params.dir
     given = {Path(os.path.abspath(start / text.partition("::")[0])) for text in config.args}
+    homes = import_folders(config.rootpath, components.files).values()
     return SuiteCode(
         config.rootpath,
         components.files,
-        config.getini("pythonpath"),
+        [*config.getini("pythonpath"), *dict.fromkeys(homes)],
         cache,
         sorted(given),
         plugins=_own_plugins(config),
