@@ -13,7 +13,6 @@ from pytest_cbre.evidence.fingerprints.depends_on import hash_files
 from pytest_cbre.evidence.fingerprints.project import (
     NO_FUNCTIONS,
     NOT_MEASURED,
-    OF_CODE,
     FactsReader,
     collector_paused,
     file_digest,
@@ -24,7 +23,7 @@ from pytest_cbre.evidence.history.origin import repository_of
 from pytest_cbre.evidence.history.projects import by_project
 from pytest_cbre.evidence.history.scope import Scope
 from pytest_cbre.evidence.history.unfinished import place_in_repository
-from pytest_cbre.evidence.records import Run
+from pytest_cbre.evidence.records import OF_CODE, Run
 from pytest_cbre.evidence.store import read_fingerprint_cache
 from pytest_cbre.inputs.tables import strings
 

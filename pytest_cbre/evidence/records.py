@@ -112,6 +112,9 @@ LOOKS_UP = "looks-up"  # finds code by name at run time, so a new function may c
 EXECS = "execs"  # gives code to ``exec``, whose functions stand in no source file
 
 
+OF_CODE = "code "  # marks a module's hash among those of ``depends_on``, which are of bytes
+
+
 class FunctionInfo(NamedTuple):
     """An outermost function. Those of one name, such as a property's halves, are one."""
 

@@ -12,9 +12,9 @@ _DAY = timedelta(days=1)
 _DEEPEST = 3
 _PLAIN: dict[type, Callable[[Any], object]] = {
     bool: lambda value: not value,
-    int: lambda value: value + 1,
-    float: lambda value: value + 1 + abs(value) / 10,  # beyond any fair tolerance
-    Decimal: lambda value: value + 1,
+    # Beyond any fair tolerance.
+    int: lambda value: value + 1 + abs(value) // 10,
+    **dict.fromkeys([float, Decimal], lambda value: value + 1 + abs(value) / 10),
     str: lambda value: value + "X",
     bytes: lambda value: value + b"X",
     **dict.fromkeys([date, datetime, timedelta], lambda value: value + _DAY),

@@ -24,6 +24,7 @@ from typing import NamedTuple
 from pytest_cbre.evidence import verdicts
 from pytest_cbre.faults.catalogue import Kind
 from pytest_cbre.faults.library import FaultLibrary
+from pytest_cbre.faults.processes.limits import Clocks
 from pytest_cbre.faults.trials import (
     Bench,
     Case,
@@ -35,10 +36,10 @@ from pytest_cbre.faults.trials import (
     Trial,
     Watch,
 )
+from pytest_cbre.faults.wide_fixtures import WideFixtures
 
 MOST_FAULTS = {Kind.SMALL: 20, Kind.NUDGE: 10, Kind.BLUNT: 10}
 MEGABYTES_TO_SPARE = 1024
-_SECONDS_OF_QUICK_FIXTURES = 1.0  # slower ones would eat the budget if set up for each verdict
 
 
 class Score(NamedTuple):
@@ -56,10 +57,10 @@ class Subject:
         case: Case,
         library: FaultLibrary,
         seconds_to_set_up: float,
-        in_wide_fixtures: Collection[str],
+        wide_fixtures: WideFixtures,
     ) -> None:
         self.case = case
-        self._in_wide_fixtures = in_wide_fixtures  # the functions that ran there in the session
+        self._wide_fixtures = wide_fixtures
         self._library = library
         self._first_limits = Limits(seconds_to_set_up)
         self._lock = RLock()
@@ -178,9 +179,6 @@ class Subject:
                     continue
                 was_checked = self._is_checked
                 if found := self._verdict(self.under(bench, fault)):
-                    if (expected, found) == (verdicts.MISSED, verdicts.NOTICED):
-                        # It checks only when it comes first, which in a session few tests do.
-                        return Score(verdicts.UNRELIABLE)
                     if found == expected:  # it has been seen twice, with a clean run between
                         self._confirmed.add(fault)
                         self._is_checked = was_checked
@@ -234,21 +232,22 @@ class Subject:
         return self.is_sound(bench) and (score.outcome != verdicts.MISSED or self._is_repeatable)
 
     def _fails_again(self, bench: Bench, fault: Fault) -> bool:
-        """A flaky test fails now and then whatever the fault, but seldom twice in a row.
-
-        And a shared fixture was set up without the fault. If it worked out the expected values by
-        the faulty function, a real bug would have changed them too.
-        """
+        """A flaky test fails now and then whatever the fault, but seldom twice in a row."""
         clean = self._clean
         assert clean is not None
         trial = self._trial(fault)._replace(watch=Watch.NOTHING)
-        is_quick = clean.shared_fixtures and clean.set_up_seconds < _SECONDS_OF_QUICK_FIXTURES
-        if is_quick and fault.function in self._in_wide_fixtures:
+        if clean.shared_fixtures and self._wide_fixtures.need_redoing(fault.function):
             trial = trial._replace(isolation=Isolation.IMPORTS, limits=self._first_limits)
+            began = Clocks.wall()
+            passed = bench.run(trial)[0].ending == Ending.PASSED
+            seconds = Clocks.wall() - began - clean.wall_seconds
+            self._wide_fixtures.were_redone(seconds, had_misled=passed)
         elif fault in self._confirmed:
             return True
-        if (again := bench.run(trial)[0]).ending == Ending.PASSED:
-            self._isolate_further(again._replace(shared_fixtures=clean.shared_fixtures))
+        else:
+            passed = bench.run(trial)[0].ending == Ending.PASSED
+        if passed:
+            self._isolate_further(clean)
             return False
         self._confirmed.add(fault)
         self._is_checked = False

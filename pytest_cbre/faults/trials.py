@@ -102,7 +102,6 @@ class Outcome(NamedTuple):
     megabytes: int = 0  # the most that the process held
     wide_fixtures: frozenset[str] = frozenset()  # those of wider scope that it had to set up
     shared_fixtures: bool = False  # it ran with wider fixtures that other tries use too
-    set_up_seconds: float = 0.0  # the longest that setting up such fixtures has taken
 
     def differs_from(self, clean: Outcome) -> bool:
         """Whether the test was handed something else."""

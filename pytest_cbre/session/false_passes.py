@@ -13,8 +13,7 @@ import pytest
 
 from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.components.locations import own_path
-from pytest_cbre.evidence.fingerprints.project import OF_CODE
-from pytest_cbre.evidence.records import Run
+from pytest_cbre.evidence.records import OF_CODE, Run
 from pytest_cbre.session.installed_copies import InstalledCopies
 from pytest_cbre.text import counted, listing
 

@@ -82,18 +82,25 @@ def test_an_installed_copy_is_compared_beyond_its_code(suite, tmp_path, monkeypa
     assert ("copy of src/shop/b.py, which the source lacks" in said) == (change == "deleted module")
 
 
-@pytest.mark.parametrize(("first", "failed"), [("", 1), ("@pytest.mark.no_cbre", 0)])
+@pytest.mark.parametrize(
+    ("first", "failing", "failed"),
+    [("", "checked", 1), ("@pytest.mark.no_cbre", "checked", 0), ("", "own", 0)],
+)
 def test_a_shared_fixtures_failure_is_not_lost_with_a_last_test_that_is_left_out(
-    suite, first, failed
+    suite, first, failing, failed
 ):
     suite.tests(f"""
         @pytest.fixture(scope="module")
         def checked():
             yield
-            a.fail()
+            assert {failing != "checked"}
+        @pytest.fixture
+        def own():
+            yield
+            assert {failing != "own"}
         {first}
         def test_first(checked): a.call()
         @pytest.mark.no_cbre
-        def test_last(): pass
+        def test_last(own): pass
     """)
     assert suite.report()["demands"]["failed"] == failed

@@ -5,6 +5,7 @@ import shutil
 import time
 
 import pytest
+from git_kit import commit_all, needs_git
 from suites import COMPONENT, flowed
 
 DRAWN = """
@@ -249,6 +250,22 @@ def test_an_edit_to_an_unmeasured_module_that_the_product_imports_is_noticed(sui
     assert suite.report("--cbre-append", "test_more.py")["retired"] == {f"{edited} changed": 10}
 
 
+@needs_git
+@pytest.mark.parametrize("first", [None, "HOST = 1"], ids=["missing", "ignored by git"])
+def test_a_machines_own_module_retires_nothing(suite, first):
+    suite.write("shop/a.py", "try: import local\nexcept ImportError: pass\n" + COMPONENT)
+    suite.write("cbre.toml", 'source = ["shop"]')
+    suite.passing(10)
+    suite.passing(1, name="test_more.py")
+    if first:
+        suite.write(".gitignore", "local.py")
+        suite.write("local.py", first)
+        commit_all(suite.path)
+    suite.pytest("--cbre-report=")
+    suite.write("local.py", "HOST = 2")
+    assert counts(suite.report("--cbre-append", "test_more.py")) == (11, 0)
+
+
 @pytest.mark.parametrize(("options", "code"), [([], 1), (["test_shop.py"], 0)])
 def test_a_test_file_that_a_whole_run_did_not_have_is_noticed(suite, options, code):
     suite.passing(10)
@@ -301,7 +318,7 @@ def test_a_file_that_could_not_be_collected_is_not_made_good_by_deselecting_it(g
     green.pytest("--cbre-append", "--continue-on-collection-errors")
     (green.path / "bad").unlink()
     assert not green.report("--cbre-append", "-k", "shop")["complete"]
-    assert green.report("--cbre-append")["complete"]
+    assert green.report("--cbre-append", "-k", "not shop")["complete"]
 
 
 def test_a_shard_that_ran_no_test_is_named(green):

@@ -92,9 +92,17 @@ def test_draws_without_randomness_are_one_demand_a_subdomain(suite):
     assert "neither cbre_demand.rng nor" in report["warnings"][0]
 
 
-@pytest.mark.parametrize(("seed", "total"), [("42", 1), ("cbre_demand.seed", 30)])
-def test_draws_whose_generator_gets_a_fixed_seed_count_once(suite, seed, total):
-    statistical(suite, "demands=30", f"cbre_demand.rng.seed({seed}); a.call()")
+@pytest.mark.parametrize(
+    ("body", "total"),
+    [
+        ("rng.seed(42); rng.random()", 1),
+        ("rng.seed(42); cbre_demand.seed", 30),
+        ("rng.seed(cbre_demand.seed + 1)", 30),
+        ("rng.random(); rng.seed(42)", 30),
+    ],
+)
+def test_draws_count_once_if_a_fixed_seed_takes_all_their_randomness(suite, body, total):
+    statistical(suite, "demands=30", f"rng = cbre_demand.rng; {body}; a.call()")
     assert suite.report()["demands"]["total"] == total
 
 

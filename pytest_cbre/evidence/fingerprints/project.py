@@ -20,14 +20,13 @@ from pytest_cbre.evidence.fingerprints.file_facts import FileFacts, read_facts
 from pytest_cbre.evidence.fingerprints.functions import number_functions
 from pytest_cbre.evidence.fingerprints.neighbours import neighbours
 from pytest_cbre.evidence.fingerprints.syntax import PARSER, SyntaxHasher, digest
-from pytest_cbre.evidence.records import Fingerprints, FunctionInfo
+from pytest_cbre.evidence.records import OF_CODE, Fingerprints, FunctionInfo
 
 _VERSION = b"6"  # raise it whenever the same file would get other facts
 
 # Marks in the hashes of whole files
 NO_FUNCTIONS = "-"
 NOT_MEASURED = ""
-OF_CODE = "code "  # among those of ``depends_on``, which are otherwise of the bytes
 
 
 class Survey(NamedTuple):

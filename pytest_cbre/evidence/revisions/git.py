@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import subprocess
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from pytest_cbre.errors import CbreError
@@ -110,6 +110,12 @@ class Repository:
         if done.returncode:
             raise CbreError(f"`git {words[0]}` failed: {_cause(done)}")
         return done.stdout
+
+    def ignores(self, files: Sequence[Path]) -> list[bool]:
+        paths = [self.path_of(file) for file in files]
+        found = self._run("check-ignore", "-z", "--stdin", given="\0".join(filter(None, paths)))
+        ignored = set(os.fsdecode(found.stdout).split("\0"))
+        return [path in ignored for path in paths]
 
     def _run(self, *words: str, given: str = "") -> subprocess.CompletedProcess[bytes]:
         try:

@@ -17,6 +17,7 @@ from pytest_cbre.faults.library import FaultLibrary
 from pytest_cbre.faults.processes.runners import Runners
 from pytest_cbre.faults.scoring import Subject
 from pytest_cbre.faults.trials import Bench, Case, Fault
+from pytest_cbre.faults.wide_fixtures import WideFixtures
 
 Job = Callable[[Bench], None]
 
@@ -43,6 +44,7 @@ class Workshop:
         self.seconds_to_set_up = _LEAST_SECONDS_TO_SET_UP + 3 * max(durations.values(), default=0)
         self._durations = durations
         self._benches = benches
+        self._wide_fixtures = WideFixtures(run.shared_functions)
         self._subjects: dict[Case, Subject] = {}
 
     def case(self, demand: Demand, draws: Sequence[Draw] = ()) -> Case:
@@ -54,7 +56,7 @@ class Workshop:
         return Case(demand.test, seconds, seed, tuple(draw[1:] for draw in draws))
 
     def subject(self, case: Case) -> Subject:
-        new = Subject(case, self.library, self.seconds_to_set_up, self.run.shared_functions)
+        new = Subject(case, self.library, self.seconds_to_set_up, self._wide_fixtures)
         return self._subjects.setdefault(case, new)
 
     def miss(self, test: str, draw: Draw | None, fault: Fault) -> Miss:

@@ -21,7 +21,6 @@ import pytest
 
 from pytest_cbre.faults.injection import prepare
 from pytest_cbre.faults.processes.forks import Abandoned, Fork, NoAnswer, adopt_orphans, can_fork
-from pytest_cbre.faults.processes.limits import Clocks
 from pytest_cbre.faults.processes.patterns import cached_patterns, compile_all
 from pytest_cbre.faults.processes.pipe import Pipe
 from pytest_cbre.faults.trials import Ending, Isolation, Outcome, Trial, Watch
@@ -100,7 +99,6 @@ class _Keeper(_ForksTries):
 
     _item: pytest.Item | None = None
     _ready = False  # all of that item's are set up, not just the session's
-    _seconds = 0.0  # the longest that a set-up has taken
 
     def _answer(self, trial: Trial) -> list[Outcome] | None:
         execution, held = self._execution, self._item
@@ -114,12 +112,9 @@ class _Keeper(_ForksTries):
         if item is not held or not self._ready:
             if held:
                 execution.leave(held, item.parent)
-            self._item, began = item, Clocks.wall()
+            self._item = item
             self._ready = execution.set_up_wide_fixtures(item)
-            self._seconds = max(self._seconds, Clocks.wall() - began)
-        if not (self._ready and can_fork()):
-            return None
-        return [one._replace(set_up_seconds=self._seconds) for one in self._try(trial, item.parent)]
+        return self._try(trial, item.parent) if self._ready and can_fork() else None
 
     def _tear_down(self) -> None:
         if self._item:

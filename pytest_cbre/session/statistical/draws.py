@@ -39,16 +39,15 @@ class StatisticalDemand:
         """A generator of this demand's own."""
         draw = self._present()
         if draw.rng is None:
-            draw.rng = _Generator(self.seed)
+            draw.rng = _Generator(draw.seed)
         return draw.rng
 
     @property
     def seed(self) -> int:
         """A 63-bit seed for another generator, such as NumPy's."""
         draw = self._present()
-        draw.random = True
-        digest = blake2b(draw.stream + draw.index.to_bytes(8, "little"), digest_size=8).digest()
-        return int.from_bytes(digest, "little") >> 1
+        draw.gave_seed = True
+        return draw.seed
 
     @property
     def subdomain(self) -> str | None:
@@ -74,28 +73,39 @@ class StatisticalDemand:
 
 
 class _Generator(random.Random):
-    """Knows whether the test has given it a seed that is not the demand's."""
+    """Knows whether the test gave it another seed before taking any number from it."""
 
-    _own: object = None
+    _own: int | None = None
     is_fixed = False
 
     def seed(self, a: Any = None, version: int = 2) -> None:
+        if self._own is None:
+            self._own = a
+        elif a is not None:
+            self.is_fixed |= self.getstate() == random.Random(self._own).getstate()
         super().seed(a, version)
-        self._own = a if self._own is None else self._own
-        self.is_fixed = a is not None and a != self._own
 
 
 class Draw:
     """The demand that is running, and whether the test has asked it for randomness."""
 
-    __slots__ = ("index", "random", "rng", "stream", "subdomain")
+    __slots__ = ("gave_seed", "index", "rng", "stream", "subdomain")
 
     def __init__(self, stream: bytes, index: int, subdomain: str | None) -> None:
         self.stream = stream
         self.index = index
         self.subdomain = subdomain
         self.rng: _Generator | None = None
-        self.random = False
+        self.gave_seed = False
+
+    @property
+    def seed(self) -> int:
+        digest = blake2b(self.stream + self.index.to_bytes(8, "little"), digest_size=8).digest()
+        return int.from_bytes(digest, "little") >> 1
+
+    @property
+    def random(self) -> bool:
+        return self.gave_seed or (self.rng is not None and not self.rng.is_fixed)
 
 
 class DrawSeries:
@@ -158,8 +168,6 @@ class DrawSeries:
 
     def _store(self, outcome: str, site: FailureSite) -> None:
         draw, trace = self._draw, self._span.trace()
-        if draw.rng and draw.rng.is_fixed:
-            draw.random = False
         if outcome == records.PASSED and not trace.steps:
             outcome = records.EMPTY
         if self._span.calls and draw.random and trace.steps:

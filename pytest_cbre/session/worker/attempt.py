@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import field
+from traceback import walk_tb
 
 import pytest
 
@@ -61,8 +62,8 @@ class Attempt:
     unfinished_call: pytest.CallInfo[None] | None = None  # whose report is being made
     side_by_side: bool = False  # its span may hold other tests' work, and lack its own
     concluded: bool = False
-    tears_down_for_others: bool = False  # a shared fixture of tests that count
-    failed_for_others: bool = False  # in such a teardown, which pytest lays to the last test
+    torn_down_for_others: list[object] = field(default_factory=list)  # counted tests' fixtures
+    failed_for_others: bool = False  # one of those raised, which pytest lays to the last test
     fixture_visits: Counter[str] = field(default_factory=Counter)
     fixture_needs: dict[str, Sequence[str]] = field(default_factory=dict)
 
@@ -78,6 +79,12 @@ class Attempt:
             self.failed_reports += 1
             if self.site == NO_SITE:
                 self.site = site
+
+    def note_teardown(self, error: BaseException | None) -> None:
+        if error is not None:
+            ran = {id(frame.f_code) for frame, _ in walk_tb(error.__traceback__)}
+            codes = (getattr(fixture, "__code__", None) for fixture in self.torn_down_for_others)
+            self.failed_for_others = not ran.isdisjoint(map(id, codes))
 
     def failures_if_cut_short(self, components: ComponentMap) -> list[Demand]:
         """A plugin may begin the next attempt before this one has had its reports."""

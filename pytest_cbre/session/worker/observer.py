@@ -178,7 +178,7 @@ class Observer:
         self._teardowns[fixturedef] = enter(fixturedef)
         is_shared = fixturedef.scope != "function" and fixturedef.argname in self._counted_fixtures
         if is_shared and self.attempt:
-            self.attempt.tears_down_for_others = True
+            self.attempt.torn_down_for_others.append(fixturedef.func)
 
     def pytest_fixture_post_finalizer(self, fixturedef: pytest.FixtureDef[Any]) -> None:
         if leave := self._teardowns.pop(fixturedef, None):
@@ -242,7 +242,7 @@ class Observer:
         else:
             attempt.note(outcome_of(report), site or NO_SITE)
         if call.when == "teardown":
-            attempt.failed_for_others = report.failed and attempt.tears_down_for_others
+            attempt.note_teardown(error)
             report.cbre = self._message(attempt)  # type: ignore[attr-defined]
         return report
 

@@ -77,6 +77,16 @@ def tidy(text):
 def boxed(a, b):
     return types.SimpleNamespace(area=a * b)
 
+def times(a, b):
+    return a * b
+
+STORED = {}
+
+def store(key, value):
+    if value:
+        STORED[key] = value
+        return key
+
 def opaque():
     return object()
 
@@ -131,13 +141,9 @@ def by_the_code(): return a.inner(21)
 def test_missed_when_a_fixture_took_its_answer_from_the_code(by_the_code):
     assert a.inner(21) == by_the_code
 def test_noticed_beside_such_a_fixture(by_the_code): assert a.inner(22) == 44
-CHECKED = []
-@pytest.fixture(scope="class")
-def as_pytest_django_has(): pass
-def test_unreliable_when_it_checks_only_once(as_pytest_django_has):
-    result = add(3, 9)
-    assert CHECKED or result == 12
-    CHECKED.append(result)
+def test_noticed_though_a_second_run_finds_it_stored():
+    a.store("key", 1); assert a.STORED.get("key") == 1
+def test_noticed_in_a_large_whole_number(): assert a.times(10**9, 4) == pytest.approx(4e9)
 def test_no_effect_when_it_only_trips(): [0, 0][add(1, 9) - 9]
 def test_no_effect_when_the_product_asserts(): a.guarded(2)
 def test_no_effect_when_it_only_asks_for_no_exception():
@@ -195,8 +201,8 @@ def test_each_kind_of_test_gets_its_verdict(suite):
         for test in found
     }
     faults = report["faults"]
-    assert (faults["not_measured"], faults["unreliable"]) == (1, 3)
-    assert faults["tests_checked"] - 3 == faults["noticed"] + faults["missed"] + faults["no_effect"]
+    assert (faults["not_measured"], faults["unreliable"]) == (1, 2)
+    assert faults["tests_checked"] - 2 == faults["noticed"] + faults["missed"] + faults["no_effect"]
 
 
 WIDE = """
@@ -240,6 +246,31 @@ def test_wide_fixtures_are_shared_unless_that_is_unsafe(suite, start, use, is_sh
     assert events.count("set up") == events.count("torn down")
     # The session, the run that discovers the fixture, and the one that keeps it.
     assert (events.count("set up") == 3) == is_shared
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="without fork, every try sets all up")
+def test_a_slow_fixture_that_ran_the_faulty_function_is_set_up_again_only_once(suite):
+    suite.write("shop/a.py", SHOP)
+    slow = WIDE.replace("stop.set()", "stop.wait(1.3)")
+    suite.tests(slow.format(start="a.add(1, 1)", use=""))
+    assert suite.report("--cbre-faults")["faults"]["noticed"] == 3
+    # As when it is shared, and then once with a fault, and once more to keep.
+    assert (suite.path / "events").read_text().count("set up") == 5
+
+
+def test_a_class_fixture_outside_a_class_is_not_kept(suite):
+    suite.write("shop/a.py", SHOP)
+    suite.tests("""
+        import os
+        @pytest.fixture(scope="class", autouse=True)
+        def as_pytest_django_has(): pass
+        def test():
+            with open("pids", "a") as file: print(os.getpid(), file=file)
+            assert a.add(1, 1) == 2
+    """)
+    assert suite.report("--cbre-faults")["faults"]["noticed"] == 1
+    pids = (suite.path / "pids").read_text().split()
+    assert len(set(pids)) < len(pids)  # its faults were screened in one process
 
 
 def test_a_unittest_class_stays_set_up_when_its_tests_are_tried_by_turns(suite):

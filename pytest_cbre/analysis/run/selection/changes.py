@@ -114,7 +114,14 @@ def _changed_files(run: Run, latest: Run) -> list[str]:
     then, now = run.depends_on, latest.depends_on
     if then is None or now is None:
         return []
-    return sorted({file for file, _ in then.items() ^ now.items()})
+    # A module that only one run found may be that machine's own. A new import is an edit anyway.
+    return sorted(
+        {
+            file
+            for file, digest in then.items() ^ now.items()
+            if not digest.startswith(records.OF_CODE) or (file in then and file in now)
+        }
+    )
 
 
 def _narrowed(run: Run, latest: Run, changed: set[str]) -> tuple[set[str], set[int]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from pytest_cbre.evidence.history.scope import Scope, all_collected
+from pytest_cbre.evidence.history.scope import Scope
 from pytest_cbre.evidence.records import Run, function_of
 
 
@@ -102,13 +102,18 @@ def open_gaps(runs: Sequence[Run], vanished: Collection[str]) -> list[str]:
         elif (
             run is runs[-1]
             or not settled.issuperset(run.unfinished)
-            or not all_collected(unseen, _scopes_that_choose_as(run, complete))
+            or not all(_is_made_good(path, run, complete) for path in unseen)
         ):
             gaps += [cause for cause in run.interruptions if cause not in gaps]
         settled |= {demand.test for demand in run.demands}.difference(run.unfinished)
     return gaps
 
 
-def _scopes_that_choose_as(run: Run, others: Sequence[Run]) -> Iterator[Scope]:
-    """One that picks other tests, as by ``-k``, may collect a file and run nothing of it."""
-    return (Scope(other) for other in others if other.chosen_by in ("", run.chosen_by))
+def _is_made_good(path: str, run: Run, later: Sequence[Run]) -> bool:
+    """A run that picks other tests, as by ``-k``, may collect a file and run nothing of it."""
+    return any(
+        other.chosen_by in ("", run.chosen_by)
+        or any(path == "." or demand.test.startswith(path) for demand in other.demands)
+        for other in later
+        if Scope(other).holds(path)
+    )
