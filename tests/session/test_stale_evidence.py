@@ -321,6 +321,13 @@ def test_a_file_that_could_not_be_collected_is_not_made_good_by_deselecting_it(g
     assert green.report("--cbre-append", "-k", "not shop")["complete"]
 
 
+def test_a_run_that_picked_its_tests_is_made_good_by_one_that_picks_others(green):
+    green.write("test_b.py", "raise ImportError")
+    green.pytest("--cbre-append", "-k", "shop")
+    green.passing(1, name="test_b.py")
+    assert green.report("--cbre-append", "-k", "shop and not gpu")["complete"]
+
+
 def test_a_shard_that_ran_no_test_is_named(green):
     green.pytest("--cbre-data=typo.cbre", "-k", "intgration")
     green.cbre("combine", ".cbre", "typo.cbre")

@@ -110,9 +110,13 @@ def open_gaps(runs: Sequence[Run], vanished: Collection[str]) -> list[str]:
 
 
 def _is_made_good(path: str, run: Run, later: Sequence[Run]) -> bool:
-    """A run that picks other tests, as by ``-k``, may collect a file and run nothing of it."""
+    """A later run that picks tests, as by ``-k``, may collect a file and run nothing of it.
+
+    That is enough only if ``run`` picked too, since it may have wanted none of them either.
+    """
     return any(
-        other.chosen_by in ("", run.chosen_by)
+        run.chosen_by
+        or not other.chosen_by
         or any(path == "." or demand.test.startswith(path) for demand in other.demands)
         for other in later
         if Scope(other).holds(path)
