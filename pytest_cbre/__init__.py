@@ -1,6 +1,8 @@
 """Component-based reliability from a pytest suite.
 
 Every pytest run imports this package, so each name is loaded only when it is first used.
+
+PYTEST_DONT_REWRITE: fault seeding imports this before pytest starts, which pytest would warn of.
 """
 
 from importlib import import_module

@@ -156,3 +156,11 @@ def test_a_bad_option_is_a_usage_error(suite, option, message):
     result = suite.pytest(option)
     assert result.ret == pytest.ExitCode.USAGE_ERROR
     assert message in result.stderr.str()
+
+
+def test_a_strict_suite_gets_no_warning_that_the_package_was_imported_first(suite):
+    """An install from a wheel has pytest mark the package for rewriting, as ``-p`` does here."""
+    project(suite, "exits")
+    options = ["-p", "pytest_cbre", "-p", "pytest_cbre.plugin", "--cbre-faults"]
+    result = suite.pytester.runpytest_subprocess(*options)
+    assert (result.ret, "100% of 1 sampled test" in flowed(result.stdout)) == (0, True)
