@@ -37,6 +37,7 @@ class Launch(NamedTuple):
     components: str  # as JSON
     seconds_to_collect: float = 0.0  # at the most
     worker: int | None = None  # its number, where the session had xdist's workers
+    worker_input: Mapping[str, object] = {}  # what plugins had told that worker
     scratch: str = ""
     only_for: str | None = None  # the test of the one trial that it runs, in its own process
 

@@ -81,10 +81,16 @@ class RunnerSession:
         for name, value in _OPTIONS.items():
             if hasattr(config.option, name):
                 setattr(config.option, name, value)
+        # It would try a faulty test again, and as a worker talk to the session through a socket.
+        for name in ("rerunfailures", "pytest_rerunfailures"):
+            if config.pluginmanager.has_plugin(name):
+                config.pluginmanager.unregister(name=name)
+                config.addinivalue_line("markers", "flaky")
         config.option.basetemp = self._temporary
         if (worker := self._launch.worker) is not None:
             # Suites that run side by side name their databases after the worker.
             config.workerinput = {  # type: ignore[attr-defined]
+                **self._launch.worker_input,
                 "workerid": f"gw{worker}",
                 "workercount": 1,
                 "testrunuid": os.path.basename(self._launch.scratch),

@@ -8,6 +8,7 @@ import time
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import ExitStack
+from typing import Any
 
 import pytest
 
@@ -37,10 +38,16 @@ class FaultSeeding:
         self._began = self._real_clock()
         self._durations: defaultdict[str, float] = defaultdict(float)
         self._workers = 0
+        self._worker_inputs: dict[str, dict[str, object]] = {}
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_xdist_setupnodes(self, specs: Sequence[object]) -> None:
         self._workers = len(specs)
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodeready(self, node: Any) -> None:
+        given = {key: value for key, value in node.workerinput.items() if "cbre_" not in str(key)}
+        self._worker_inputs[node.workerinput["workerid"]] = given
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         self._durations[identity_of(self._config, report.nodeid)] += report.duration
@@ -78,7 +85,11 @@ class FaultSeeding:
         library = FaultLibrary(self._components, run.functions or ())
         with ExitStack() as stack:
             workers: Sequence[int | None] = range(self._workers) or [None]
-            benches = [Runners(launch._replace(worker=worker)) for worker in workers]
+            told = self._worker_inputs
+            benches = [
+                Runners(launch._replace(worker=n, worker_input=told.get(f"gw{n}", {})))
+                for n in workers
+            ]
             for bench in benches:
                 stack.callback(bench.close)
             entries = analysis.selection.passed_or_failed

@@ -164,3 +164,18 @@ def test_a_strict_suite_gets_no_warning_that_the_package_was_imported_first(suit
     options = ["-p", "pytest_cbre", "-p", "pytest_cbre.plugin", "--cbre-faults"]
     result = suite.pytester.runpytest_subprocess(*options)
     assert (result.ret, "100% of 1 sampled test" in flowed(result.stdout)) == (0, True)
+
+
+def test_under_xdist_a_runner_is_told_what_plugins_told_its_worker(suite):
+    suite.write("shop/a.py", "def add(a, b):\n    return a + b")
+    suite.write("conftest.py", """
+        def pytest_configure_node(node): node.workerinput["sum"] = 3
+        def pytest_configure(config):
+            if hasattr(config, "workerinput"): config.sum = config.workerinput["sum"]
+    """)  # fmt: skip
+    suite.tests("""
+        @pytest.mark.flaky(reruns=2)
+        def test(pytestconfig): assert a.add(1, 2) == pytestconfig.sum
+    """)
+    report = suite.report("--cbre-faults", "-n2", plugins=["xdist", "rerun"], fresh=True)
+    assert (suite.result.ret, report["faults"]["detection"]) == (0, 1)
