@@ -67,9 +67,7 @@ class Selection:
     retired_failures: Counter[str] = field(default_factory=Counter)  # replaced ones too, by cause
     not_rerun: list[str] = field(default_factory=list)  # tests whose last result, a failure, left
     outlived: list[str] = field(default_factory=list)  # whose failure stands despite a later run
-    unjudged: list[str] = field(
-        default_factory=list
-    )  # statistical tests that last failed as a whole
+    unjudged: list[str] = field(default_factory=list)  # tests that last failed as a whole
     contradictions: list[Contradiction] = field(default_factory=list)
 
     @property
