@@ -79,12 +79,12 @@ def _differences(
             yield file
     yield from _new_test_files(root, shards)
 
-    hashes = latest.depends_on or {}
-    modules = {file: digest for file, digest in hashes.items() if digest.startswith(OF_CODE)}
-    for file, digest in modules.items():  # one that is missing may be the tested machine's own
+    tested = latest.declared_files
+    for file, digest in (latest.depends_on or {}).items() - tested.items():
+        # A module that is missing may be the tested machine's own.
         if os.path.isfile(root / file) and OF_CODE + digest_here(file) != digest:
             yield file
-    if tested := {file: digest for file, digest in hashes.items() if file not in modules}:
+    if tested:
         patterns = strings(latest.config.get("depends_on", []))
         present, idle = hash_files(root, patterns, [data])
         # A job that only reports may not have fetched the data.

@@ -208,6 +208,12 @@ class Run:
     faults_asked: bool = False  # by --cbre-faults or its key, and not just for a gate on a change
     demands: list[Demand] = field(default_factory=list)
 
+    @property
+    def declared_files(self) -> dict[str, str]:
+        """The part of ``depends_on`` that the configuration names."""
+        hashes = (self.depends_on or {}).items()
+        return {file: digest for file, digest in hashes if not digest.startswith(OF_CODE)}
+
 
 def known_test_code(runs: Iterable[Run]) -> dict[str, str | None]:
     """The last that is known of each test function's code. ``runs`` are oldest first."""

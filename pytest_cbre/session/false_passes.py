@@ -13,7 +13,7 @@ import pytest
 
 from pytest_cbre.components.component_map import ComponentMap
 from pytest_cbre.components.locations import own_path
-from pytest_cbre.evidence.records import OF_CODE, Run
+from pytest_cbre.evidence.records import Run
 from pytest_cbre.session.installed_copies import InstalledCopies
 from pytest_cbre.text import counted, listing
 
@@ -80,9 +80,7 @@ class FalsePasses:
         imported = set(map(os.path.realpath, self._imported))
         copies = InstalledCopies(self._config.rootpath, self._components.files, imported)
         stale = [f for copy, f in self._stale_copies.items() if os.path.realpath(copy) in imported]
-        hashes = (run.depends_on or {}).items()
-        data = {file: digest for file, digest in hashes if not digest.startswith(OF_CODE)}
-        run.ran_stale = sorted({*stale, *copies.outdated_data(data)})
+        run.ran_stale = sorted({*stale, *copies.outdated_data(run.declared_files)})
         if missing := sorted(set(copies.without_source())):
             run.warnings.append(
                 f"The tests imported an installed copy of {listing(missing, 3)}, which the source "

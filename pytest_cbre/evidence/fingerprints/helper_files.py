@@ -77,6 +77,11 @@ class HelperFiles:
         return homes
 
 
+def dotted_name(origin: str, member: str) -> str:
+    """What ``from origin import member`` names, if the member is a module."""
+    return origin + ("" if origin.endswith(".") or not member else ".") + member
+
+
 def _modules(folders: Iterable[Path | str], name: str) -> Iterator[str]:
     stems = (os.path.join(folder, *filter(None, name.split("."))) for folder in folders)
     files = (stem + end for stem in stems for end in (f"{os.sep}__init__.py", ".py"))

@@ -3,25 +3,43 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
 from pytest_cbre.components.locations import own_path
+from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.fingerprints.file_facts import FileFacts
-from pytest_cbre.evidence.fingerprints.helper_files import HelperFiles
+from pytest_cbre.evidence.fingerprints.helper_files import HelperFiles, dotted_name
+from pytest_cbre.evidence.fingerprints.project import FactsReader, collector_paused, file_digest
+from pytest_cbre.evidence.records import OF_CODE
+from pytest_cbre.evidence.revisions.git import Repository
 
-MOST_NEIGHBOURS = 200  # in a monorepo, the imports may lead through all the rest
+_MOST_NEIGHBOURS = 200  # in a monorepo, the imports may lead through all the rest
 
 
-def neighbours(
+def neighbour_hashes(
     root: Path,
     modules: Mapping[str, str],
     measured: Mapping[str, FileFacts],
+    reader: FactsReader,
     import_folders: Sequence[Path],
-    read: Callable[[str], FileFacts],
-) -> dict[str, FileFacts]:
+) -> dict[str, str]:
     """By path from the root, the nearest first. ``modules`` names each measured file."""
+    with collector_paused():
+        found = _imported(root, modules, measured, reader, import_folders)
+    own = {name: facts for path, facts in found.items() if (name := own_path(path, root))}
+    return {file: OF_CODE + file_digest(own[file]) for file in _not_ignored(list(own), root)}
+
+
+def _imported(
+    root: Path,
+    modules: Mapping[str, str],
+    measured: Mapping[str, FileFacts],
+    reader: FactsReader,
+    import_folders: Sequence[Path],
+) -> dict[str, FileFacts]:
     files = HelperFiles(root, modules, import_folders, search=False)
     known = {*modules.values(), *sys.stdlib_module_names}
     found: dict[str, FileFacts] = {}
@@ -30,11 +48,19 @@ def neighbours(
         names: set[str] = set()
         for _, origin, member in facts.imports:
             if origin not in known and not (origin.startswith(".") and importer in measured):
-                separator = "" if origin.endswith(".") or not member else "."
-                names |= {origin.partition(".")[0], origin, origin + separator + member}
+                names |= {origin.partition(".")[0], origin, dotted_name(origin, member)}
         paths = (path for name in sorted(names - {""}) for path in files.of_import(importer, name))
         new = (path for path in dict.fromkeys(paths) if path not in found)
-        for path in list(islice(new, MOST_NEIGHBOURS - len(found))):
-            found[path] = read(path)
+        for path in list(islice(new, _MOST_NEIGHBOURS - len(found))):
+            found[path] = reader.of_file(path)
             waiting.append((path, found[path]))
-    return {name: facts for path, facts in found.items() if (name := own_path(path, root))}
+    return found
+
+
+def _not_ignored(files: list[str], root: Path) -> list[str]:
+    """What git ignores is generated, or one machine's own, and differs from job to job."""
+    if files:
+        with suppress(CbreError):
+            ignored = Repository(root).ignores([root / file for file in files])
+            return [file for file, out in zip(files, ignored, strict=True) if not out]
+    return files

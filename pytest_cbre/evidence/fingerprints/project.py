@@ -5,7 +5,7 @@ from __future__ import annotations
 import gc
 import os
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from hashlib import blake2b
 from pathlib import Path
@@ -18,9 +18,8 @@ from pytest_cbre.components.outline import read_source
 from pytest_cbre.evidence.fingerprints.call_graph import CallGraph
 from pytest_cbre.evidence.fingerprints.file_facts import FileFacts, read_facts
 from pytest_cbre.evidence.fingerprints.functions import number_functions
-from pytest_cbre.evidence.fingerprints.neighbours import neighbours
 from pytest_cbre.evidence.fingerprints.syntax import PARSER, SyntaxHasher, digest
-from pytest_cbre.evidence.records import OF_CODE, Fingerprints, FunctionInfo
+from pytest_cbre.evidence.records import Fingerprints, FunctionInfo
 
 _VERSION = b"6"  # raise it whenever the same file would get other facts
 
@@ -39,20 +38,14 @@ class Survey(NamedTuple):
     stale_copies: dict[str, str]  # installed files that differ from the checkout's, with its name
     unparsed: list[str]
     graph: CallGraph
-    neighbours: dict[str, str]  # unmeasured files that the product imports, each with its hash
+    facts: Mapping[str, FileFacts]  # by path
 
 
-def survey_code(
-    components: ComponentMap,
-    root: Path,
-    cache: Mapping[str, str],
-    import_folders: Sequence[Path] = (),
-) -> Survey:
+def survey_code(components: ComponentMap, root: Path, cache: Mapping[str, str]) -> Survey:
     """Also gives ``components`` the functions' numbers, for the tracer."""
     with collector_paused():
         reader = FactsReader(cache)
         by_path, copies = _facts_by_path(components, reader)
-        beside = neighbours(root, components.files, by_path, import_folders, reader.of_file)
         graph = CallGraph([(components.files[path], facts) for path, facts in by_path.items()])
         functions = number_functions(components, root, {**by_path, **copies}, graph)
         fingerprints = _fingerprints(components, by_path, graph)
@@ -65,7 +58,7 @@ def survey_code(
             _stale_copies(root, components.files, by_path),
             sorted(filter(None, broken)),
             graph,
-            {name: OF_CODE + file_digest(facts) for name, facts in beside.items()},
+            by_path,
         )
 
 
@@ -140,10 +133,8 @@ class FactsReader:
         self.cache: dict[str, str] = {}  # to give to the next session
 
     def of_file(self, path: str) -> FileFacts:
-        return self.facts(read_source(path))
-
-    def facts(self, source: bytes) -> FileFacts:
         """The same object for the same source."""
+        source = read_source(path)
         key = blake2b(source, digest_size=16, person=_VERSION, salt=PARSER).hexdigest()
         if key not in self._known:
             try:

@@ -18,7 +18,7 @@ from pathlib import Path
 
 from pytest_cbre.components.locations import own_path
 from pytest_cbre.components.outline import read_source
-from pytest_cbre.evidence.fingerprints.helper_files import HelperFiles
+from pytest_cbre.evidence.fingerprints.helper_files import HelperFiles, dotted_name
 from pytest_cbre.evidence.fingerprints.project import collector_paused
 from pytest_cbre.evidence.fingerprints.suite_facts import (
     ALWAYS,
@@ -225,7 +225,7 @@ class SuiteCode:
                     yield from ((module, w) for w in piece.names if self._binds(module, w))
 
     def _whole_modules(self, path: str, origin: str, member: str) -> list[str]:
-        dotted = origin + ("" if origin.endswith(".") or not member else ".") + member
+        dotted = dotted_name(origin, member)
         names = [dotted] if member else [dotted, dotted.partition(".")[0]]
         return self._modules(path, *names)
 

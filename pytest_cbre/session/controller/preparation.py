@@ -22,7 +22,8 @@ from pytest_cbre.evidence.database import check_writable
 from pytest_cbre.evidence.files import read_recordings
 from pytest_cbre.evidence.fingerprints.call_graph import CallGraph
 from pytest_cbre.evidence.fingerprints.depends_on import hash_files
-from pytest_cbre.evidence.fingerprints.project import survey_code
+from pytest_cbre.evidence.fingerprints.neighbours import neighbour_hashes
+from pytest_cbre.evidence.fingerprints.project import FactsReader, survey_code
 from pytest_cbre.evidence.fingerprints.suite_code import SuiteCode
 from pytest_cbre.evidence.history.origin import origin_of
 from pytest_cbre.evidence.history.projects import predecessor
@@ -30,7 +31,6 @@ from pytest_cbre.evidence.history.unfinished import Session, read_sessions
 from pytest_cbre.evidence.last_green import to_keep
 from pytest_cbre.evidence.records import Run
 from pytest_cbre.evidence.revisions.difference import Difference, difference_since
-from pytest_cbre.evidence.revisions.git import Repository
 from pytest_cbre.evidence.store import read_fingerprint_cache, read_runs
 from pytest_cbre.evidence.verdicts import Seeding
 from pytest_cbre.inputs.settings.values import Settings
@@ -82,7 +82,7 @@ def prepare(
         begun: list[Run | Session] = [*earlier, *read_sessions(options.data)]
         started = max([started, *(session.started + 1e-3 for session in begun)])
         cache = read_fingerprint_cache(options.data)
-    survey = survey_code(components, config.rootpath, cache, config.getini("pythonpath"))
+    survey = survey_code(components, config.rootpath, cache)
     run = Run(
         id=os.urandom(16).hex(),
         started=started,
@@ -112,9 +112,11 @@ def prepare(
         run.warnings.append(
             f"This Python cannot parse {listing(survey.unparsed, 3)}, so no figure speaks for it."
         )
-    _note_dependencies(
-        run, config.rootpath, settings, options, _not_ignored(survey.neighbours, config.rootpath)
+    reader = FactsReader(cache)
+    beside = neighbour_hashes(
+        config.rootpath, components.files, survey.facts, reader, config.getini("pythonpath")
     )
+    _note_dependencies(run, config.rootpath, settings, options, beside)
     suite_code = _suite_code(config, components, cache)
     run.origin = origin_of(config.rootpath, components.files)
     if options.append and (tested := [stored for stored in earlier if not stored.recorded]):
@@ -136,7 +138,7 @@ def prepare(
         seed,
         run,
         read_recordings(options.usage) if options.usage else [],
-        survey.cache,
+        survey.cache | reader.cache,
         suite_code,
         survey.graph,
         junit and Path(os.path.expanduser(os.path.expandvars(junit))).absolute(),
@@ -186,14 +188,3 @@ def _note_dependencies(
     declared, idle = hash_files(root, settings.depends_on, outputs)
     run.depends_on = modules | declared
     run.warnings += [f"{pattern!r}, of depends_on, matches no file." for pattern in idle]
-
-
-def _not_ignored(modules: dict[str, str], root: Path) -> dict[str, str]:
-    """What git ignores is generated, or one machine's own, and differs from job to job."""
-    if modules:
-        with suppress(CbreError):
-            ignored = Repository(root).ignores([root / file for file in modules])
-            return {
-                file: modules[file] for file, out in zip(modules, ignored, strict=True) if not out
-            }
-    return modules

@@ -93,12 +93,12 @@ def open_gaps(runs: Sequence[Run], vanished: Collection[str]) -> list[str]:
     if not any(run.interruptions for run in runs):
         return gaps
     settled = set(vanished)
-    complete: list[Run] = []
+    complete: list[tuple[Run, Scope]] = []
     for run in reversed(runs):
         # A run that ran nothing may not have known what it was to run.
         unseen = run.broken_paths or ([] if run.demands else run.collected_paths)
         if not run.interruptions:
-            complete.append(run)
+            complete.append((run, Scope(run)))
         elif (
             run is runs[-1]
             or not settled.issuperset(run.unfinished)
@@ -109,7 +109,7 @@ def open_gaps(runs: Sequence[Run], vanished: Collection[str]) -> list[str]:
     return gaps
 
 
-def _is_made_good(path: str, run: Run, later: Sequence[Run]) -> bool:
+def _is_made_good(path: str, run: Run, later: Sequence[tuple[Run, Scope]]) -> bool:
     """A later run that picks tests, as by ``-k``, may collect a file and run nothing of it.
 
     That is enough only if ``run`` picked too, since it may have wanted none of them either.
@@ -118,6 +118,6 @@ def _is_made_good(path: str, run: Run, later: Sequence[Run]) -> bool:
         run.chosen_by
         or not other.chosen_by
         or any(path == "." or demand.test.startswith(path) for demand in other.demands)
-        for other in later
-        if Scope(other).holds(path)
+        for other, scope in later
+        if scope.holds(path)
     )

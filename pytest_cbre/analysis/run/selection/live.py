@@ -297,7 +297,7 @@ class _History:
                 if key not in standing
             }
             selection.retired_failures.update(left.values())
-            last_run = next(run for demand, run in reversed(entries) if did_run(demand))
+            last_run = _last_run(entries)
             last_failed = [demand.outcome for demand, run in failures if run is last_run]
             if test in failing:
                 is_ordinary = failures[-1].demand.kind == records.TEST
@@ -309,7 +309,7 @@ class _History:
     def _note_unjudged(self, live: Iterable[Entry]) -> None:
         for test in sorted({demand.test for demand, _ in live if demand.failed_as_a_whole}):
             entries = self._by_test[test]
-            last_run = next(run for demand, run in reversed(entries) if did_run(demand))
+            last_run = _last_run(entries)
             if any(demand.failed_as_a_whole and run is last_run for demand, run in entries):
                 self._selection.unjudged.append(test)
 
@@ -325,6 +325,10 @@ class _History:
         return cause or (
             "the code changed" if change.anything or change.at_large else _CONTRADICTED
         )
+
+
+def _last_run(entries: Sequence[Entry]) -> Run:
+    return next(run for demand, run in reversed(entries) if did_run(demand))
 
 
 def _identities(demand: Demand) -> list[tuple[str, object, object]]:
