@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
 from pytest_cbre.components.locations import own_path
-from pytest_cbre.errors import CbreError
 from pytest_cbre.evidence.fingerprints.file_facts import FileFacts
 from pytest_cbre.evidence.fingerprints.helper_files import HelperFiles, dotted_name
 from pytest_cbre.evidence.fingerprints.project import FactsReader, collector_paused, file_digest
 from pytest_cbre.evidence.records import OF_CODE
-from pytest_cbre.evidence.revisions.git import Repository
 
 _MOST_NEIGHBOURS = 200  # in a monorepo, the imports may lead through all the rest
 
@@ -30,7 +27,7 @@ def neighbour_hashes(
     with collector_paused():
         found = _imported(root, modules, measured, reader, import_folders)
     own = {name: facts for path, facts in found.items() if (name := own_path(path, root))}
-    return {file: OF_CODE + file_digest(own[file]) for file in _not_ignored(list(own), root)}
+    return {file: OF_CODE + file_digest(facts) for file, facts in own.items()}
 
 
 def _imported(
@@ -55,12 +52,3 @@ def _imported(
             found[path] = reader.of_file(path)
             waiting.append((path, found[path]))
     return found
-
-
-def _not_ignored(files: list[str], root: Path) -> list[str]:
-    """What git ignores is generated, or one machine's own, and differs from job to job."""
-    if files:
-        with suppress(CbreError):
-            ignored = Repository(root).ignores([root / file for file in files])
-            return [file for file, out in zip(files, ignored, strict=True) if not out]
-    return files

@@ -31,6 +31,7 @@ from pytest_cbre.evidence.history.unfinished import Session, read_sessions
 from pytest_cbre.evidence.last_green import to_keep
 from pytest_cbre.evidence.records import Run
 from pytest_cbre.evidence.revisions.difference import Difference, difference_since
+from pytest_cbre.evidence.revisions.git import Repository
 from pytest_cbre.evidence.store import read_fingerprint_cache, read_runs
 from pytest_cbre.evidence.verdicts import Seeding
 from pytest_cbre.inputs.settings.values import Settings
@@ -186,5 +187,16 @@ def _note_dependencies(
 ) -> None:
     outputs = [options.data, *(report.path for report in options.reports if report.path)]
     declared, idle = hash_files(root, settings.depends_on, outputs)
-    run.depends_on = modules | declared
+    run.depends_on = _not_ignored(modules, root) | declared
     run.warnings += [f"{pattern!r}, of depends_on, matches no file." for pattern in idle]
+
+
+def _not_ignored(modules: dict[str, str], root: Path) -> dict[str, str]:
+    """What git ignores is generated, or one machine's own, and differs from job to job."""
+    if modules:
+        with suppress(CbreError):
+            ignored = Repository(root).ignores([root / file for file in modules])
+            return {
+                file: modules[file] for file, out in zip(modules, ignored, strict=True) if not out
+            }
+    return modules
