@@ -16,6 +16,7 @@ from pytest_cbre.evidence.records import OF_CODE
 _MOST_NEIGHBOURS = 200  # in a monorepo, the imports may lead through all the rest
 
 
+@collector_paused()
 def neighbour_hashes(
     root: Path,
     modules: Mapping[str, str],
@@ -24,19 +25,6 @@ def neighbour_hashes(
     import_folders: Sequence[Path],
 ) -> dict[str, str]:
     """By path from the root, the nearest first. ``modules`` names each measured file."""
-    with collector_paused():
-        found = _imported(root, modules, measured, reader, import_folders)
-    own = {name: facts for path, facts in found.items() if (name := own_path(path, root))}
-    return {file: OF_CODE + file_digest(facts) for file, facts in own.items()}
-
-
-def _imported(
-    root: Path,
-    modules: Mapping[str, str],
-    measured: Mapping[str, FileFacts],
-    reader: FactsReader,
-    import_folders: Sequence[Path],
-) -> dict[str, FileFacts]:
     files = HelperFiles(root, modules, import_folders, search=False)
     known = {*modules.values(), *sys.stdlib_module_names}
     found: dict[str, FileFacts] = {}
@@ -51,4 +39,5 @@ def _imported(
         for path in list(islice(new, _MOST_NEIGHBOURS - len(found))):
             found[path] = reader.of_file(path)
             waiting.append((path, found[path]))
-    return found
+    own = {name: facts for path, facts in found.items() if (name := own_path(path, root))}
+    return {file: OF_CODE + file_digest(facts) for file, facts in own.items()}

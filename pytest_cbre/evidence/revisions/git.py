@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import subprocess
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 from pytest_cbre.errors import CbreError
@@ -79,6 +79,12 @@ class Repository:
         """Without those that git is told to ignore."""
         return self._list("ls-files", "-z", "--others", "--exclude-standard")
 
+    def ignored(self, files: Iterable[Path]) -> set[Path]:
+        paths = {file: path for file in files if (path := self.path_of(file))}
+        found = self._run("check-ignore", "-z", "--stdin", given="\0".join(paths.values()))
+        listed = set(os.fsdecode(found.stdout).split("\0"))
+        return {file for file, path in paths.items() if path in listed}
+
     def differing(self, commit: str) -> list[str]:
         """The tracked files that are not as they were in a commit."""
         return self._list("diff", "--name-only", "--no-renames", "-z", commit, "--")
@@ -110,12 +116,6 @@ class Repository:
         if done.returncode:
             raise CbreError(f"`git {words[0]}` failed: {_cause(done)}")
         return done.stdout
-
-    def ignores(self, files: Sequence[Path]) -> list[bool]:
-        paths = [self.path_of(file) for file in files]
-        found = self._run("check-ignore", "-z", "--stdin", given="\0".join(filter(None, paths)))
-        ignored = set(os.fsdecode(found.stdout).split("\0"))
-        return [path in ignored for path in paths]
 
     def _run(self, *words: str, given: str = "") -> subprocess.CompletedProcess[bytes]:
         try:

@@ -195,8 +195,6 @@ def _not_ignored(modules: dict[str, str], root: Path) -> dict[str, str]:
     """What git ignores is generated, or one machine's own, and differs from job to job."""
     if modules:
         with suppress(CbreError):
-            ignored = Repository(root).ignores([root / file for file in modules])
-            return {
-                file: modules[file] for file, out in zip(modules, ignored, strict=True) if not out
-            }
+            ignored = Repository(root).ignored(root / file for file in modules)
+            return {file: modules[file] for file in modules if root / file not in ignored}
     return modules
